@@ -1,0 +1,1 @@
+"""Hardware back ends: HLS C++, SystemVerilog, and open-source synthesis."""

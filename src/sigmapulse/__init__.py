@@ -1,0 +1,1 @@
+"""From digitized detector pulses to verified firmware."""

@@ -1,0 +1,39 @@
+"""The `hardware` section."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sigmapulse.config.section import Section
+
+SynthesisTarget = Literal["xc7", "xcu", "ecp5", "asic"]
+Multipliers = Annotated[int, Field(ge=1, le=4096)]
+
+
+class Hardware(Section):
+    target: SynthesisTarget = Field("xc7", description="The technology meant when `--target` is not given.")
+    multipliers: Multipliers = Field(
+        80, description="Most weight products a cycle in the RTL, over all members."
+    )
+    multipliers_by_target: dict[SynthesisTarget, Multipliers] = Field(
+        default_factory=dict, description="Replaces `multipliers` for the targets named."
+    )
+    clock_mhz: float = Field(100, gt=0, le=2000, description="The clock that the design is meant to run at.")
+    event_rate_hz: float = Field(
+        10_000,
+        gt=0,
+        description="The event rate to sustain. It sets the HLS reuse factors and the dead time.",
+    )
+    hls_backend: Literal["vitis", "catapult"] = Field("vitis", description="Catapult is for ASICs.")
+    hls_part: str = Field(
+        "xcku115-flvb2104-2-i", pattern=r"^[A-Za-z0-9_-]{1,64}$", description="The part in the Vitis project."
+    )
+    headroom_bits: int = Field(
+        1, ge=0, le=8, description="Accumulator bits beyond the proven need, for retrained models."
+    )
+    protect: bool = Field(
+        False, description="SECDED and scrubbing on the parameter memories; triplicated control state."
+    )
+
+    def multipliers_for(self, target: SynthesisTarget) -> int:
+        return self.multipliers_by_target.get(target, self.multipliers)

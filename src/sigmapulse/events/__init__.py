@@ -1,0 +1,1 @@
+"""Events: simulators, file readers, and the preparation that turns waveforms into input codes."""

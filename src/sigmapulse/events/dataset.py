@@ -1,0 +1,41 @@
+"""Prepared, labelled events, split for training."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Windows as unsigned ADC codes, (rows, samples), with labels in physical units, (rows, targets).
+
+    `event` numbers the recorded event that each row was cut from: rows that share one are not independent.
+    """
+
+    codes: NDArray[np.int64]
+    labels: NDArray[np.float64]
+    event: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """No recorded event is in two splits. `outliers` holds codes by kind, for evaluation only.
+
+    `preparation` (JSON) is saved with the model, so that a new file is treated the same way.
+    `description` (JSON) is for the report: `source`, `simulated`, `labels` (by target: `origin`,
+    `independent`), `events` (by split) and `dropped` (by reason).
+    """
+
+    train: Split
+    validation: Split
+    test: Split
+    outliers: Mapping[str, NDArray[np.int64]]
+    adc_bits: int
+    period_ns: float
+    targets: tuple[str, ...]
+    units: tuple[str, ...]
+    preparation: Mapping[str, Any]
+    description: Mapping[str, Any]

@@ -1,0 +1,52 @@
+"""Proven ranges of every sum in the network, by interval arithmetic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmapulse.model.ensemble import Ensemble, Integers, Layer, NumberFormat
+
+FLOAT32_EXACT_BELOW = 2**24
+
+
+def signed_bits(low: int, high: int) -> int:
+    """The narrowest two's complement that holds `low` to `high`.
+
+    >>> signed_bits(-128, 127), signed_bits(0, 128)
+    (8, 9)
+    """
+    return max(max(high, 0).bit_length(), max(-low - 1, 0).bit_length()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class SumBounds:
+    """Limits of a layer's sums, per output channel, for any input that its format can carry."""
+
+    low: Integers
+    high: Integers
+    partial_magnitude: int
+    """No partial sum, in any order, with or without the bias, is larger than this."""
+
+    @property
+    def bits(self) -> int:
+        return signed_bits(int(self.low.min()), int(self.high.max()))
+
+    @property
+    def exact_in_float32(self) -> bool:
+        return self.partial_magnitude < FLOAT32_EXACT_BELOW
+
+
+def sum_bounds(layer: Layer, inputs: NumberFormat) -> SumBounds:
+    # Every format includes 0, so these limits also hold where taps fall on padding.
+    extremes = np.stack([layer.taps * inputs.low, layer.taps * inputs.high]) << layer.lift
+    low, high = extremes.min(axis=0).sum(axis=(0, 1)), extremes.max(axis=0).sum(axis=(0, 1))
+    magnitude = np.maximum(high + np.maximum(layer.bias, 0), -low - np.minimum(layer.bias, 0))
+    return SumBounds(low + layer.bias, high + layer.bias, int(magnitude.max()))
+
+
+def ensemble_bounds(ensemble: Ensemble) -> list[list[SumBounds]]:
+    """Bounds by member, then by layer."""
+    return [
+        [sum_bounds(layer, inputs) for layer, inputs in zip(member, ensemble.layer_inputs, strict=True)]
+        for member in ensemble.members
+    ]

@@ -1,0 +1,63 @@
+"""Layer shapes, and the operation counts that follow from them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Padding = Literal["same", "valid"]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Which inputs each output of a layer reads. Tensors are (position, channel), channel fastest.
+
+    A dense layer is the case of one position, whose channels are the flattened input.
+
+    >>> first = Geometry(in_length=64, in_channels=1, out_channels=8, kernel=4, stride=2)
+    >>> first.out_length, first.pad_left, first.macs, first.parameters
+    (32, 1, 1024, 40)
+    """
+
+    in_length: int
+    in_channels: int
+    out_channels: int
+    kernel: int = 1
+    stride: int = 1
+    padding: Padding = "same"
+
+    @property
+    def out_length(self) -> int:
+        span = self.in_length if self.padding == "same" else self.in_length - self.kernel + 1
+        return -(-span // self.stride)
+
+    @property
+    def pad_total(self) -> int:
+        return max((self.out_length - 1) * self.stride + self.kernel - self.in_length, 0)
+
+    @property
+    def pad_left(self) -> int:
+        """Keras puts the odd zero on the right."""
+        return self.pad_total // 2
+
+    @property
+    def inputs(self) -> int:
+        return self.in_length * self.in_channels
+
+    @property
+    def outputs(self) -> int:
+        return self.out_length * self.out_channels
+
+    @property
+    def parameters(self) -> int:
+        return (self.kernel * self.in_channels + 1) * self.out_channels
+
+    @property
+    def macs(self) -> int:
+        """Multiply-accumulates, counting taps that fall on padding, as the paper does."""
+        return self.outputs * self.kernel * self.in_channels
+
+    @property
+    def unpadded_macs(self) -> int:
+        """Multiply-accumulates on real inputs only."""
+        starts = (position * self.stride - self.pad_left for position in range(self.out_length))
+        taps = sum(min(start + self.kernel, self.in_length) - max(start, 0) for start in starts)
+        return taps * self.in_channels * self.out_channels

@@ -1,0 +1,130 @@
+"""The model file: a zip of `.npy` arrays and a JSON header, with no pickle and no time stamp."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmapulse.errors import InputError
+from sigmapulse.files import atomic_path
+from sigmapulse.model.ensemble import Ensemble, Layer, NumberFormat, Target
+
+FORMAT = "sigmapulse-ensemble"
+VERSION = 1
+MAX_UNPACKED_BYTES = 256 * 2**20
+_HEADER = "header.json"
+_ARRAYS = ("weights", "bias", "shift")
+_SETTINGS = ("weight_bits", "stride", "padding", "lift")
+
+
+def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+    """Write an `.npz` with a JSON header. Equal content gives equal bytes."""
+    entries = {_HEADER: json.dumps(header, indent=1, sort_keys=True, allow_nan=False).encode()}
+    for name, array in arrays.items():
+        buffer = io.BytesIO()
+        np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
+        entries[f"{name}.npy"] = buffer.getvalue()
+    with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for name, content in entries.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+
+def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """Read what `write_archive` wrote, if its header says format `kind`, `version` or older."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB")
+            header = json.loads(archive.read(_HEADER))
+            if header["format"] != kind:
+                raise InputError(f"{path}: format is {header['format']!r}, not {kind!r}")
+            if header["version"] > version:
+                raise InputError(
+                    f"{path}: version {header['version']} is newer than the {version} that this "
+                    "sigmapulse reads; upgrade sigmapulse"
+                )
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            return header, {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path}: is not a whole {kind} file: {error}") from None
+
+
+def _array(content: bytes) -> NDArray[Any]:
+    # np.load would allocate whatever size the header claims before it looks at the data.
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+    flat = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+    return flat.reshape(shape, order="F" if fortran_order else "C").copy()
+
+
+def save_ensemble(ensemble: Ensemble, path: Path) -> None:
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "samples": ensemble.samples,
+        "input": asdict(ensemble.input),
+        "output_fraction_bits": ensemble.output_fraction_bits,
+        "targets": [asdict(target) for target in ensemble.targets],
+        "members": [
+            [
+                {"output": asdict(layer.output)} | {key: getattr(layer, key) for key in _SETTINGS}
+                for layer in m
+            ]
+            for m in ensemble.members
+        ],
+        "preparation": dict(ensemble.preparation),
+        "provenance": dict(ensemble.provenance),
+    }
+    arrays = {
+        _array_name(member_index, layer_index, key): getattr(layer, key).astype("<i4")
+        for member_index, member in enumerate(ensemble.members)
+        for layer_index, layer in enumerate(member)
+        for key in _ARRAYS
+    }
+    write_archive(path, header, arrays)
+
+
+def load_ensemble(path: Path) -> Ensemble:
+    header, arrays = read_archive(path, FORMAT, VERSION)
+
+    def layer(member: int, index: int, stored: dict[str, Any]) -> Layer:
+        values = (arrays[_array_name(member, index, key)] for key in _ARRAYS)
+        weights, bias, shift = (each.astype(np.int64, casting="safe") for each in values)
+        settings = {key: stored[key] for key in _SETTINGS}
+        try:
+            return Layer(weights, bias, shift, **settings, output=NumberFormat(**stored["output"]))
+        except InputError as error:
+            raise InputError(f"member {member}, layer {index}: {error}") from None
+
+    try:
+        return Ensemble(
+            samples=header["samples"],
+            input=NumberFormat(**header["input"]),
+            members=tuple(
+                tuple(layer(member, index, stored) for index, stored in enumerate(layers))
+                for member, layers in enumerate(header["members"])
+            ),
+            targets=tuple(Target(**target) for target in header["targets"]),
+            output_fraction_bits=header["output_fraction_bits"],
+            preparation=dict(header["preparation"]),
+            provenance=dict(header["provenance"]),
+        )
+    except KeyError as error:
+        raise InputError(f"{path}: {error} is missing") from None
+    except (InputError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _array_name(member: int, layer: int, key: str) -> str:
+    return f"member{member}/layer{layer}/{key}"
