@@ -1,9 +1,10 @@
 """A whole model config."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from sigmapulse.config.budgets import Budgets
 from sigmapulse.config.data import Data
 from sigmapulse.config.hardware import Hardware
 from sigmapulse.config.section import Section
@@ -11,13 +12,16 @@ from sigmapulse.config.training import Training
 from sigmapulse.model.ensemble import MAX_MEMBERS, MAX_TARGETS, TARGET_NAME
 from sigmapulse.model.geometry import Geometry
 
+MAX_PARAMETERS = 4_000_000
+MAX_MACS = 100_000_000
+
 Width = Annotated[int, Field(ge=1, le=1024)]
 
 
 class Conv(Section):
-    channels: Width
-    kernel: int = Field(4, ge=1, le=64)
-    stride: int = Field(2, ge=1, le=64)
+    channels: Width = Field(description="Output channels.")
+    kernel: int = Field(4, ge=1, le=64, description="Taps.")
+    stride: int = Field(2, ge=1, le=64, description="Input positions between outputs.")
 
 
 class Network(Section):
@@ -26,27 +30,51 @@ class Network(Section):
 
 
 class Bits(Section):
-    weights: int = Field(8, ge=2, le=12)
-    activations: int = Field(8, ge=2, le=12)
-
-
-class Budgets(Section):
-    macs: int | None = Field(None, ge=1)
-    parameters: int | None = Field(None, ge=1)
+    weights: int = Field(8, ge=2, le=12, description="Width of a weight, signed.")
+    activations: int = Field(8, ge=2, le=12, description="Width of a hidden activation, unsigned.")
 
 
 class Config(Section):
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")
+    name: str = Field(
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$", description="The file's stem unless given."
+    )
     data: Data = Data()
     network: Network = Network()
     bits: Bits | None = Field(Bits(), description="null makes a float model, for software only.")
-    members: int = Field(5, ge=1, le=MAX_MEMBERS)
+    members: int = Field(5, ge=1, le=MAX_MEMBERS, description="Networks in the ensemble.")
     targets: tuple[Annotated[str, Field(pattern=f"^{TARGET_NAME}$")], ...] = Field(
-        ("time", "energy"), min_length=1, max_length=MAX_TARGETS
+        ("time", "energy"), min_length=1, max_length=MAX_TARGETS, description="The quantities to predict."
     )
     training: Training = Training()
     hardware: Hardware = Hardware()
     budgets: Budgets = Budgets()
+
+    @model_validator(mode="after")
+    def _check_as_a_whole(self) -> Self:
+        if len(set(self.targets)) < len(self.targets):
+            raise ValueError("targets: a name is given twice")
+        for key in ("resolution", "resolution_percent"):
+            if unknown := sorted(getattr(self.budgets, key).keys() - set(self.targets)):
+                raise ValueError(
+                    f"budgets.{key}.{unknown[0]}: not one of the targets ({', '.join(self.targets)})"
+                )
+        for what, count, limit in (
+            ("parameters", self.parameters, MAX_PARAMETERS),
+            ("MACs", self.macs, MAX_MACS),
+        ):
+            if count > limit:
+                raise ValueError(f"network: the ensemble has {count:,} {what}; the limit is {limit:,}")
+        return self
+
+    @property
+    def macs(self) -> int:
+        """Multiply-accumulates an event, over all members."""
+        return self.members * sum(shape.macs for shape in self.geometry)
+
+    @property
+    def parameters(self) -> int:
+        """Weights and biases, over all members."""
+        return self.members * sum(shape.parameters for shape in self.geometry)
 
     @property
     def geometry(self) -> tuple[Geometry, ...]:

@@ -1,0 +1,72 @@
+"""A YAML file, however it was saved, as a tree of nodes. Size and depth are bounded."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sigmapulse.errors import InputError
+
+MAX_BYTES = 64 * 1024
+MAX_DEPTH = 16
+
+# The UTF-32 marks begin with the UTF-16 ones, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class _ShallowLoader(yaml.SafeLoader):
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            problem = f"nested more than {MAX_DEPTH} levels deep"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())  # type: ignore[no-untyped-call]
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+
+def read_document(path: Path) -> yaml.MappingNode:
+    """The file's top mapping. Nothing is constructed, so no tag can run code and no alias is expanded."""
+    text = _decode(path, _read(path))
+    try:
+        root = yaml.compose(text, _ShallowLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
+        problem = ", ".join(part for part in (error.context, error.problem) if part)
+        hint = "; use spaces, not tabs" if "'\\t'" in problem else ""
+        raise InputError(f"{path}{line}: not valid YAML: {problem}{hint}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: not a YAML text file: {str(error).splitlines()[0]}") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path}: expected lines of `key: value`, such as `extends: baseline_8bit`")
+    return root
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: larger than {MAX_BYTES // 1024} KiB, the limit for a config")
+    return content
+
+
+def _decode(path: Path, content: bytes) -> str:
+    # A config starts with an ASCII character, so a zero byte gives away UTF-16 that has no mark.
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(content.find(0, 0, 2), "utf-8-sig")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), unmarked)
+    # Bytes of a legacy code page are harmless in a comment. In a value, their U+FFFD is refused.
+    text = content.decode(encoding, errors="replace").removesuffix("\x1a")
+    return "\n".join(
+        line.rstrip(" \t") for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    )
