@@ -1,0 +1,27 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  ci:
+    runs-on: ubuntu-latest
+    # Debian 12 has the Liberty file, OpenSTA and a Chromium that is not a snap.
+    container: python:3.11-bookworm
+    timeout-minutes: 40
+    steps:
+      - uses: actions/checkout@v4
+      - run: .ci/run
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: baseline_8bit-logs
+          path: |
+            hls_projects/baseline_8bit/logs/
+            hls_projects/baseline_8bit/sim/results.xml
+          if-no-files-found: ignore

@@ -1,0 +1,63 @@
+# make <stage> [MODEL=name-or-yaml] [OUT=dir] [DATA=file] [TARGET=xc7|xcu|ecp5|asic] [ARGS="more options"]
+MODEL ?= baseline_8bit
+PYTHON ?= python3
+VENV ?= .venv
+
+STAGES := train hls rtl sim synth report build faults
+BIN := $(VENV)/bin
+# Compiling all of TensorFlow to bytecode takes longer than unpacking it, and most of it is never imported.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+
+# Only what was typed after `make` counts: TARGET and DATA are common names in environments.
+typed = $(if $(filter command line,$(origin $(1))),$(value $(1)))
+quote = '$(subst ','\'',$(1))'
+option = $(if $(call typed,$(2)),$(1) $(call quote,$(call typed,$(2))))
+
+.PHONY: help install doctor test test-system lint clean $(STAGES)
+
+help:
+	@echo "make {$(STAGES)} MODEL=$(MODEL) [OUT=dir] [DATA=file] [TARGET=ecp5] [ARGS=...]"
+	@echo "make {install doctor test test-system lint clean}"
+
+$(STAGES): $(VENV)/.installed
+	@$(BIN)/sigmapulse $@ $(call quote,$(value MODEL)) $(call option,--out,OUT) $(call option,--data,DATA) \
+		$(call option,--target,TARGET) $(call typed,ARGS)
+
+install: $(VENV)/.installed
+
+doctor: $(VENV)/.installed
+	@$(BIN)/sigmapulse doctor
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n 2 -m "not system" $(call typed,ARGS)
+
+test-system: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n 2 -m system $(call typed,ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# Five folders make one package, and mypy has to see them as they are installed.
+	rm -rf build/typecheck && mkdir -p build/typecheck
+	cp -R src/sigmapulse build/typecheck/ && cp -R configs firmware sim train build/typecheck/sigmapulse/
+	cd build/typecheck && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml \
+		--cache-dir ../../.mypy_cache -p sigmapulse
+	$(BIN)/python -m sigmapulse.firmware.rtl.lint
+
+clean:
+	rm -rf build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "sigmapulse needs Python 3.11 or later: make PYTHON=python3.11 ..." >&2; exit 2; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing sigmapulse and its tools into $(VENV) (about 3 GB) ..."
+	@$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing sigmapulse and its test tools into $(VENV) (about 3 GB) ..."
+	@$(INSTALL) -e '.[dev]'
+	@touch $@ $(VENV)/.installed
