@@ -1,0 +1,53 @@
+"""What a file may not say about itself. These are keys of `data`, and options of the commands that read files."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sigmapulse.config.section import Section
+
+MAX_RECORD_SAMPLES = 2**20
+
+
+def _name(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Name = Annotated[str, BeforeValidator(_name), Field(min_length=1, max_length=256)]
+SampleType = Literal["uint8", "int8", "uint16", "int16", "int32", "float32", "float64"]
+Polarity = Literal["positive", "negative"]
+
+
+class Reading(Section):
+    period_ns: float | None = Field(
+        None, ge=1e-6, le=1e12, description="Time between the file's samples, where it does not store that."
+    )
+    length: int | None = Field(
+        None, ge=2, le=MAX_RECORD_SAMPLES, description="Samples in a record, for files without headers."
+    )
+    dtype: SampleType | None = Field(None, description="Type of a sample in a WaveDump or headerless file.")
+    branch: Name | None = Field(None, description="The branch, dataset or column that holds the waveforms.")
+    channel: Name | None = Field(None, description="The channel to read: `2`, or `board:channel`.")
+    member: Name | None = Field(None, description="The file to read from a zip archive that holds several.")
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark of a text file, where its numbers could be read both ways."
+    )
+    scale: float | None = Field(
+        None,
+        ge=1e-30,
+        le=1e30,
+        description="Multiplies the file's values, to bring them to the model's unit.",
+    )
+    polarity: Polarity | None = Field(None, description="Which way pulses go. Default: found from the data.")
+    baseline: float | None = Field(
+        None, description="A constant baseline, after `scale`. Default: found from the data."
+    )
+
+
+def option_name(key: str) -> str:
+    """How a message names a key of `Reading`.
+
+    >>> option_name("period_ns")
+    '--period (data.period_ns in a config)'
+    """
+    return f"--{key.removesuffix('_ns')} (data.{key} in a config)"
