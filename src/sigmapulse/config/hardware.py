@@ -31,6 +31,9 @@ class Hardware(Section):
     headroom_bits: int = Field(
         1, ge=0, le=8, description="Accumulator bits beyond the proven need, for retrained models."
     )
+    queue_events: Literal[2, 4, 8, 16, 32, 64] = Field(
+        2, description="Events that the RTL holds before it stalls its input; raised if full rate needs more."
+    )
     protect: bool = Field(
         False, description="SECDED and scrubbing on the parameter memories; triplicated control state."
     )

@@ -1,0 +1,117 @@
+"""A model's numbers, laid out as the words of a design's memories and registers."""
+
+import zlib
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmapulse.firmware.rtl.design import Design, Tile
+from sigmapulse.model.ensemble import Ensemble, Integers, Layer
+
+Words = NDArray[np.uint32]
+BIAS_BITS = 27
+CHECK_BITS = 7
+# The columns of the Hsiao code in sp_secded_bank.
+_CHECK_COLUMNS = sorted(sum(1 << bit for bit in bits) for bits in combinations(range(CHECK_BITS), 3))[:32]
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """`weights` and `biases` are (rows, banks); `calibration` is (targets, 4)."""
+
+    weights: Words
+    biases: Words
+    calibration: Words
+    design_id: int
+
+    @property
+    def words(self) -> Words:
+        """In the order that the DATA register takes them."""
+        return np.concatenate([self.weights.ravel(), self.biases.ravel(), self.calibration.ravel()])
+
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(self.words.astype("<u4").tobytes(), self.design_id)
+
+
+def lay_out(ensemble: Ensemble, design: Design) -> Contents:
+    """`ensemble` must fit `design`; see `firmware.image.require_fit`."""
+    calibration = [
+        (target.offset % 2**32, target.gain, target.threshold % 2**32, target.threshold >> 32)
+        for target in ensemble.targets
+    ]
+    return Contents(
+        _weight_words(ensemble, design),
+        _bias_words(ensemble, design),
+        np.array(calibration, dtype=np.uint32),
+        design.identifier,
+    )
+
+
+def with_check_bits(words: Words) -> Integers:
+    """39-bit SECDED words."""
+    data = words.astype(np.int64)
+    check = np.zeros_like(data)
+    for bit, column in enumerate(_CHECK_COLUMNS):
+        check ^= (data >> bit & 1) * column
+    return np.asarray(check << 32 | data)
+
+
+def weight_indices(design: Design, tile: Tile) -> Integers:
+    """For each (row, lane, column) of a tile, the index into its layer's flattened weights, or -1 for 0."""
+    path = design.datapath
+    shape = design.architecture.layers[tile.layer].geometry
+    row, lane, column = np.ogrid[: tile.rows, : path.lanes, : path.width]
+    source = (tile.first_input_row + row) * path.width + column - (0 if tile.layer else path.first_column)
+    position, channel = np.divmod(tile.first_output + lane, shape.out_channels)
+    tap = source - (position * shape.stride - shape.pad_left) * shape.in_channels
+    in_window = (tap >= 0) & (tap < shape.kernel * shape.in_channels)
+    kept = (source >= tile.kept_inputs[0]) & (source < tile.kept_inputs[1])
+    return np.where(in_window & kept & (lane < tile.outputs), tap * shape.out_channels + channel, -1)
+
+
+def _weight_words(ensemble: Ensemble, design: Design) -> Words:
+    path, weight_bits = design.datapath, design.architecture.weight_bits
+    values = np.zeros((design.schedule.weight_rows, len(ensemble.members), path.lanes, path.width), np.int16)
+    row = 0
+    for tile in design.schedule.weight_tiles:
+        indices = weight_indices(design, tile)
+        for index, member in enumerate(ensemble.members):
+            values[row : row + tile.rows, index] = member[tile.layer].weights.ravel()[indices] * (
+                indices >= 0
+            )
+        row += tile.rows
+    bits = (values[..., None] >> np.arange(weight_bits, dtype=np.int16) & 1).astype(np.uint8)
+    bits = bits.reshape(len(values), -1)
+    bits = np.pad(bits, [(0, 0), (0, 32 * design.weight_banks - bits.shape[1])])
+    return np.packbits(bits, axis=1, bitorder="little").view("<u4").astype(np.uint32)
+
+
+def _bias_words(ensemble: Ensemble, design: Design) -> Words:
+    width = design.datapath.width
+    words = np.zeros((design.schedule.bias_rows, len(ensemble.members), width), np.uint32)
+    for index, member in enumerate(ensemble.members):
+        by_layer = [_layer_bias_words(layer, design, number) for number, layer in enumerate(member)]
+        row = 0
+        for tile in design.schedule.bias_tiles:
+            used = by_layer[tile.layer][tile.first_output : tile.first_output + tile.outputs]
+            padded = np.pad(used, (0, tile.rows * width - tile.outputs))
+            words[row : row + tile.rows, index] = padded.reshape(tile.rows, width)
+            row += tile.rows
+    return words.reshape(len(words), -1)
+
+
+def _layer_bias_words(layer: Layer, design: Design, index: int) -> Integers:
+    """{shift, bias} for each of a layer's outputs."""
+    described = design.architecture.layers[index]
+    shape = described.geometry
+    lift = design.precision.lift * design.precision.lifted[index]
+    # The hardware multiplies `input - low`, which is never negative, so the bias makes up `low * weights`.
+    read = np.arange(shape.out_length)[:, None] * shape.stride - shape.pad_left + np.arange(shape.kernel)
+    is_real = (read >= 0) & (read < shape.in_length)
+    make_up = described.input.low * (is_real.astype(np.int64) @ layer.taps.sum(axis=1))
+    bias = (layer.bias << lift - layer.lift) + (make_up << lift)
+    shift = layer.shift + lift - layer.lift
+    return np.asarray(shift << BIAS_BITS | bias % 2**BIAS_BITS).ravel()

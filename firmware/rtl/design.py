@@ -1,0 +1,259 @@
+"""Everything that is fixed once the hardware is built, as stored in `rtl/design.json`."""
+
+import json
+import zlib
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from sigmapulse.config.hardware import SynthesisTarget
+from sigmapulse.errors import InputError
+from sigmapulse.files import write_text
+from sigmapulse.model.ensemble import Ensemble, NumberFormat
+from sigmapulse.model.geometry import Geometry
+
+DESIGN_FILE = "design.json"
+FILE_LIST = "files.f"
+_FORMAT = "sigmapulse-design"
+_VERSION = 1
+
+
+def address_bits(count: int) -> int:
+    """Bits that number `count` things; at least one."""
+    return max(count - 1, 1).bit_length()
+
+
+@dataclass(frozen=True)
+class LayerShape:
+    name: str
+    geometry: Geometry
+    input: NumberFormat
+    output: NumberFormat
+    weight_bits: int
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """An ensemble without its numbers. Only a model with the same one can be loaded."""
+
+    members: int
+    targets: tuple[str, ...]
+    output_fraction_bits: int
+    layers: tuple[LayerShape, ...]
+
+    @classmethod
+    def of(cls, ensemble: Ensemble) -> "Architecture":
+        shapes = zip(
+            ensemble.layer_names, ensemble.geometry, ensemble.layer_inputs, ensemble.layers, strict=True
+        )
+        return cls(
+            len(ensemble.members),
+            tuple(target.name for target in ensemble.targets),
+            ensemble.output_fraction_bits,
+            tuple(LayerShape(*shape, layer.output, layer.weight_bits) for *shape, layer in shapes),
+        )
+
+    @property
+    def samples(self) -> int:
+        return self.layers[0].geometry.inputs
+
+    @property
+    def weight_bits(self) -> int:
+        return max(layer.weight_bits for layer in self.layers)
+
+    @property
+    def activation_bits(self) -> int:
+        return max(
+            (layer.output.bits for layer in self.layers[:-1]), default=min(self.layers[0].input.bits, 8)
+        )
+
+    @property
+    def unpadded_macs(self) -> int:
+        return self.members * sum(layer.geometry.unpadded_macs for layer in self.layers)
+
+    @property
+    def combiner_cycles(self) -> int:
+        """See sp_combiner."""
+        return len(self.targets) * (self.members * (self.members + 1) // 2 + 25)
+
+
+@dataclass(frozen=True)
+class Datapath:
+    """One member's multipliers: `lanes` outputs at a time, each taking `width` inputs a cycle.
+
+    A sample wider than `operand_bits` is multiplied in `digits` passes. `packed` and `guard_bits`
+    are explained in sp_dot, and `first_column` in sp_input. With `aligned`, lanes stay unused rather
+    than take part of the next position's channels, which would store the weights several times over.
+    """
+
+    lanes: int
+    width: int
+    operand_bits: int
+    digits: int
+    packed: bool
+    guard_bits: int
+    first_column: int
+    aligned: bool
+
+    @property
+    def tree_levels(self) -> int:
+        return self.width.bit_length() - 1
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The widths that follow from a model's numbers. `lift` applies to the layers marked in `lifted`."""
+
+    sum_bits: int
+    shift_bits: int
+    lift: int
+    lifted: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Consecutive memory rows that serve `outputs` outputs of a layer, from `first_output` on.
+
+    In the weight memory, they meet the input rows from `first_input_row` on, and hold zeros for the
+    inputs outside `kept_inputs`.
+    """
+
+    layer: int
+    first_output: int
+    outputs: int
+    rows: int
+    first_input_row: int = 0
+    kept_inputs: tuple[int, int] = (0, 0)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One entry of the sequencer's program. It emits `words` rows of outputs, if any."""
+
+    layer: int
+    steps: int
+    multiplies: bool = False
+    digit: int = 0
+    next_digit: bool = False
+    read_row: int = 0
+    weight_row: int = 0
+    words: int = 0
+    bias_row: int = 0
+    write_row: int = 0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`outputs_ready` counts from an event's first step to the step that emits its last outputs."""
+
+    jobs: tuple[Job, ...]
+    weight_tiles: tuple[Tile, ...]
+    bias_tiles: tuple[Tile, ...]
+    activation_rows: int
+    outputs_ready: int
+
+    @property
+    def cycles(self) -> int:
+        return sum(job.steps for job in self.jobs)
+
+    @property
+    def weight_rows(self) -> int:
+        return max(sum(tile.rows for tile in self.weight_tiles), 2)
+
+    @property
+    def bias_rows(self) -> int:
+        return max(sum(tile.rows for tile in self.bias_tiles), 2)
+
+
+@dataclass(frozen=True)
+class Design:
+    top: str
+    target: SynthesisTarget
+    protect: bool
+    queue_events: int
+    architecture: Architecture
+    datapath: Datapath
+    precision: Precision
+    schedule: Schedule
+
+    @property
+    def preloaded(self) -> bool:
+        """An FPGA's memories start with the model in them; an ASIC's do not."""
+        return self.target != "asic"
+
+    @property
+    def multipliers(self) -> int:
+        """Weight products a cycle, over all members."""
+        return self.architecture.members * self.datapath.lanes * self.datapath.width
+
+    @property
+    def weight_banks(self) -> int:
+        return -(-self.multipliers * self.architecture.weight_bits // 32)
+
+    @property
+    def bias_banks(self) -> int:
+        return self.architecture.members * self.datapath.width
+
+    @property
+    def memory_bits(self) -> int:
+        """Bits in the weight and bias memories, check bits included."""
+        words = self.weight_banks * self.schedule.weight_rows + self.bias_banks * self.schedule.bias_rows
+        return words * (39 if self.protect else 32)
+
+    @property
+    def interval_cycles(self) -> int:
+        return max(self.schedule.cycles, self.architecture.samples)
+
+    @property
+    def latency_cycles(self) -> int:
+        """From the first sample accepted by an idle design to the first edge that can take its result."""
+        pipeline = 11 + self.protect + self.datapath.tree_levels
+        return (
+            self.architecture.samples
+            + self.schedule.outputs_ready
+            + pipeline
+            + self.architecture.combiner_cycles
+        )
+
+    @cached_property
+    def identifier(self) -> int:
+        """Equal for two designs only if the same load image means the same model in both."""
+        parts = (self.architecture, self.datapath, self.precision, self.schedule)
+        return zlib.crc32(json.dumps([asdict(part) for part in parts], sort_keys=True).encode())
+
+
+def save_design(design: Design, folder: Path) -> None:
+    stored = {"format": _FORMAT, "version": _VERSION, "identifier": design.identifier} | asdict(design)
+    write_text(folder / DESIGN_FILE, json.dumps(stored) + "\n")
+
+
+def load_design(folder: Path) -> Design:
+    """The design of the RTL in `folder`."""
+    path = folder / DESIGN_FILE
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        if (stored["format"], stored["version"]) != (_FORMAT, _VERSION):
+            raise InputError(f"{path}: is not version {_VERSION} of {_FORMAT}; upgrade sigmapulse")
+        design = TypeAdapter(Design).validate_python(stored)
+        if design.identifier != stored["identifier"] or not (
+            design.top.isascii() and design.top.isidentifier()
+        ):
+            raise InputError(f"{path}: has been changed since the RTL was written")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); `sigmapulse rtl` writes it") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
+    return design
+
+
+def source_files(folder: Path) -> list[Path]:
+    """The SystemVerilog files in `folder`, in compilation order."""
+    try:
+        return [folder / name for name in (folder / FILE_LIST).read_text(encoding="utf-8").split()]
+    except OSError as error:
+        raise InputError(f"{folder / FILE_LIST}: cannot be read: {error.strerror}") from None

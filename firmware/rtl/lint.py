@@ -1,0 +1,52 @@
+"""`python -m sigmapulse.firmware.rtl.lint`: `verilator -Wall` on designs that reach every generate branch."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from sigmapulse.config.hardware import Hardware
+from sigmapulse.errors import SigmapulseError
+from sigmapulse.firmware.rtl.design import load_design, source_files
+from sigmapulse.firmware.rtl.writer import write_rtl
+from sigmapulse.model.ensemble import NumberFormat
+from sigmapulse.model.synthetic import random_ensemble
+from sigmapulse.sim.verilator import lint
+
+_PAPER = {"samples": 64, "conv": [(c, 4, 2) for c in (8, 16, 32, 64, 64)], "dense": [64, 64], "members": 5}
+_CASES: dict[str, tuple[dict[str, Any], Hardware]] = {
+    "baseline_xc7": (_PAPER, Hardware(multipliers=320)),
+    "baseline_ecp5_protected": (_PAPER, Hardware(target="ecp5", protect=True)),
+    "six_bits_xcu": ({"weight_bits": 6, "activation": NumberFormat(6)}, Hardware(target="xcu")),
+    "smallest_asic": (
+        {"samples": 2, "conv": [], "dense": [], "members": 1, "targets": ["time"]},
+        Hardware(target="asic", multipliers=1),
+    ),
+    "signed_and_lifted": (
+        {
+            "input_format": NumberFormat(10, True),
+            "activation": NumberFormat(5, True),
+            "lift": 2,
+            "members": 16,
+        },
+        Hardware(multipliers=32, queue_events=8),
+    ),
+}
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory(prefix="sigmapulse-lint-") as temporary:
+        for name, (shape, hardware) in _CASES.items():
+            folder = Path(temporary) / name
+            try:
+                write_rtl(random_ensemble(**shape), hardware, hardware.target, name, folder)
+                lint(source_files(folder), load_design(folder).top, folder / "lint.log")
+            except SigmapulseError as error:
+                print(f"{name}: {error}", file=sys.stderr)
+                return error.exit_status
+            print(f"{name}: no warnings")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,266 @@
+// The whole design: frames in, one result word a frame out, in order, with a control port beside.
+// All members run in lockstep from one sequencer. The generated top sets every parameter.
+
+`default_nettype none
+
+module sp_core #(
+    parameter int MEMBERS         = 1,
+    parameter int TARGETS         = 2,
+    parameter int SAMPLES         = 64,
+    parameter int SAMPLE_BITS     = 12,
+    parameter bit SAMPLE_SIGNED   = 1'b0,
+    parameter int FIRST_COLUMN    = 0,
+    parameter int QUEUE_BITS      = 1,
+    parameter int LANES           = 2,
+    parameter int WIDTH           = 1,
+    parameter int WEIGHT_BITS     = 8,
+    parameter int ACTIVATION_BITS = 8,
+    parameter int OPERAND_BITS    = 8,
+    parameter int DIGITS          = 2,
+    parameter bit PACKED          = 1'b0,
+    parameter int GUARD_BITS      = 0,
+    parameter int SUM_BITS        = 24,
+    parameter int SHIFT_BITS      = 4,
+    parameter int LIFT            = 0,
+    parameter int OUTPUT_BITS     = 16,
+    parameter int FRACTION_BITS   = 11,
+    parameter int LOG_OFFSET      = 0,
+    parameter int ACTIVATION_ROWS = 2,
+    parameter int WEIGHT_ROWS     = 2,
+    parameter int BIAS_ROWS       = 2,
+    parameter int FRAME_ROW_BITS  = 6,
+    parameter int STEP_BITS       = 1,
+    parameter int WORD_COUNT_BITS = 1,
+    parameter int JOBS            = 2,
+    parameter     PROGRAM         = 0,
+    parameter bit PROTECT         = 1'b0,
+    parameter bit PRELOADED       = 1'b0,
+    parameter     MEMORY_DIR      = "",
+    parameter logic [           31:0] DESIGN_ID   = '0,
+    parameter logic [           31:0] CHECKSUM    = '0,
+    parameter logic [TARGETS*128-1:0] CALIBRATION = '0
+) (
+    input  wire                     clk_i,
+    input  wire                     rst_ni,
+
+    input  wire [             15:0] sample_tdata_i,
+    input  wire                     sample_tlast_i,
+    input  wire                     sample_tvalid_i,
+    output wire                     sample_tready_o,
+
+    output wire [32+80*TARGETS-1:0] result_tdata_o,
+    output wire                     result_tvalid_o,
+    input  wire                     result_tready_i,
+
+    input  wire [              7:0] awaddr_i,
+    input  wire                     awvalid_i,
+    output wire                     awready_o,
+    input  wire [             31:0] wdata_i,
+    input  wire [              3:0] wstrb_i,
+    input  wire                     wvalid_i,
+    output wire                     wready_o,
+    output wire [              1:0] bresp_o,
+    output wire                     bvalid_o,
+    input  wire                     bready_i,
+    input  wire [              7:0] araddr_i,
+    input  wire                     arvalid_i,
+    output wire                     arready_o,
+    output wire [             31:0] rdata_o,
+    output wire [              1:0] rresp_o,
+    output wire                     rvalid_o,
+    input  wire                     rready_i
+);
+
+  function automatic int larger(input int a, input int b);
+    larger = a > b ? a : b;
+  endfunction
+
+  localparam int MEMBER_WEIGHT_BITS = LANES * WIDTH * WEIGHT_BITS;
+  localparam int MEMBER_OUTPUT_BITS = 2 * TARGETS * OUTPUT_BITS;
+  localparam int WEIGHT_BANKS = (MEMBERS * MEMBER_WEIGHT_BITS + 31) / 32;
+  localparam int BIAS_BANKS = MEMBERS * WIDTH;
+  localparam int CODE_BITS = larger(ACTIVATION_BITS, OUTPUT_BITS);
+  localparam int ROW_BITS = $clog2(ACTIVATION_ROWS);
+  localparam int READ_ROW_BITS = larger(ROW_BITS, FRAME_ROW_BITS);
+  localparam int WEIGHT_ROW_BITS = $clog2(WEIGHT_ROWS);
+  localparam int BIAS_ROW_BITS = $clog2(BIAS_ROWS);
+  localparam int WEIGHT_BANK_BITS = $clog2(larger(WEIGHT_BANKS, 2));
+  localparam int BIAS_BANK_BITS = $clog2(larger(BIAS_BANKS, 2));
+  localparam int HOST_ROW_BITS = larger(WEIGHT_ROW_BITS, BIAS_ROW_BITS);
+  localparam int HOST_BANK_BITS = larger(larger(WEIGHT_BANK_BITS, BIAS_BANK_BITS), $clog2(4 * TARGETS));
+
+  // Events counted at four points, modulo twice the length of the queue.
+  wire [QUEUE_BITS:0] received, started, finished, delivered;
+
+  // ---- Control port
+
+  wire host_read, host_write, host_refused, run, halted, write_weight, write_bias, memory_error;
+  wire [7:0] host_address;
+  wire [31:0] host_data, register_data, weight_word, bias_word;
+  wire [HOST_BANK_BITS-1:0] host_bank;
+  wire [HOST_ROW_BITS-1:0] host_row;
+  wire [TARGETS*128-1:0] calibration;
+  wire [1:0] corrected, uncorrectable;
+
+  sp_axil #(.PROTECT(PROTECT)) u_axil (
+      .clk_i, .rst_ni,
+      .awaddr_i, .awvalid_i, .awready_o, .wdata_i, .wstrb_i, .wvalid_i, .wready_o, .bresp_o, .bvalid_o, .bready_i,
+      .araddr_i, .arvalid_i, .arready_o, .rdata_o, .rresp_o, .rvalid_o, .rready_i,
+      .read_o(host_read), .write_o(host_write), .address_o(host_address), .data_o(host_data),
+      .data_i(register_data), .refused_i(host_refused)
+  );
+
+  sp_registers #(
+      .TARGETS(TARGETS), .WEIGHT_BANKS(WEIGHT_BANKS), .WEIGHT_ROWS(WEIGHT_ROWS), .BIAS_BANKS(BIAS_BANKS),
+      .BIAS_ROWS(BIAS_ROWS), .BANK_BITS(HOST_BANK_BITS), .ROW_BITS(HOST_ROW_BITS), .DESIGN_ID(DESIGN_ID),
+      .PROTECT(PROTECT), .PRELOADED(PRELOADED), .CHECKSUM(CHECKSUM), .CALIBRATION(CALIBRATION)
+  ) u_registers (
+      .clk_i, .rst_ni,
+      .read_i(host_read), .write_i(host_write), .address_i(host_address), .data_i(host_data),
+      .data_o(register_data), .refused_o(host_refused),
+      .engine_idle_i(started == finished), .run_o(run), .halted_o(halted),
+      .write_weight_o(write_weight), .write_bias_o(write_bias), .bank_o(host_bank), .row_o(host_row),
+      .weight_word_i(weight_word), .bias_word_i(bias_word), .calibration_o(calibration),
+      .delivered_i(result_tvalid_o && result_tready_i), .delivered_status_i(result_tdata_o[3:0]),
+      .corrected_i(corrected != '0), .uncorrectable_i(uncorrectable != '0), .memory_error_o(memory_error)
+  );
+
+  // ---- Frames
+
+  wire [QUEUE_BITS-1:0] frame_slot;
+  wire [FRAME_ROW_BITS-1:0] frame_row;
+  wire [WIDTH*SAMPLE_BITS-1:0] samples;
+  wire clipped, short_frame, long_frame;
+
+  sp_input #(
+      .SAMPLES(SAMPLES), .SAMPLE_BITS(SAMPLE_BITS), .SAMPLE_SIGNED(SAMPLE_SIGNED), .WIDTH(WIDTH),
+      .FIRST_COLUMN(FIRST_COLUMN), .ROW_BITS(FRAME_ROW_BITS), .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT)
+  ) u_input (
+      .clk_i, .rst_ni,
+      .tdata_i(sample_tdata_i), .tlast_i(sample_tlast_i), .tvalid_i(sample_tvalid_i), .tready_o(sample_tready_o),
+      .delivered_i(delivered), .received_o(received),
+      .read_slot_i(frame_slot), .read_row_i(frame_row), .samples_o(samples),
+      .status_slot_i(finished[QUEUE_BITS-1:0]), .clipped_o(clipped), .short_o(short_frame), .long_o(long_frame)
+  );
+
+  // ---- Schedule. issued_* leave the sequencer together; the plain names are in time for the members.
+
+  wire read_weights, read_biases;
+  wire [WEIGHT_ROW_BITS-1:0] weight_row;
+  wire [QUEUE_BITS-1:0] issued_frame_slot;
+  wire [2:0] issued_digit;
+  wire [4:0] issued_code_bits;
+  wire [READ_ROW_BITS-1:0] issued_read_row;
+  wire [BIAS_ROW_BITS-1:0] issued_bias_row, bias_row;
+  wire [ROW_BITS-1:0] issued_write_row, read_row, write_row;
+  wire issued_from_frame, issued_clear, issued_next_digit, issued_capture, issued_word, issued_lifted;
+  wire issued_is_signed, issued_is_output, issued_ends_event;
+  wire from_frame, clear, next_digit, capture, lifted, write, is_output, ends_event;
+  wire [WIDTH*OPERAND_BITS-1:0] frame;
+  wire [CODE_BITS-1:0] offset, limit;
+
+  sp_sequencer #(
+      .JOBS(JOBS), .STEP_BITS(STEP_BITS), .READ_ROW_BITS(READ_ROW_BITS), .WRITE_ROW_BITS(ROW_BITS),
+      .WEIGHT_ROW_BITS(WEIGHT_ROW_BITS), .BIAS_ROW_BITS(BIAS_ROW_BITS), .WORD_COUNT_BITS(WORD_COUNT_BITS),
+      .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT), .PROGRAM(PROGRAM)
+  ) u_sequencer (
+      .clk_i, .rst_ni, .run_i(run), .received_i(received), .started_o(started),
+      .step_o(read_weights), .from_frame_o(issued_from_frame), .frame_slot_o(issued_frame_slot),
+      .digit_o(issued_digit), .read_row_o(issued_read_row), .weight_row_o(weight_row), .clear_o(issued_clear),
+      .next_digit_o(issued_next_digit), .capture_o(issued_capture),
+      .word_o(issued_word), .bias_row_o(issued_bias_row), .write_row_o(issued_write_row),
+      .lifted_o(issued_lifted), .is_signed_o(issued_is_signed), .code_bits_o(issued_code_bits),
+      .is_output_o(issued_is_output), .ends_event_o(issued_ends_event)
+  );
+
+  sp_steering #(
+      .WIDTH(WIDTH), .SAMPLE_BITS(SAMPLE_BITS), .OPERAND_BITS(OPERAND_BITS), .DIGITS(DIGITS),
+      .CODE_BITS(CODE_BITS), .QUEUE_BITS(QUEUE_BITS), .FRAME_ROW_BITS(FRAME_ROW_BITS),
+      .READ_ROW_BITS(READ_ROW_BITS), .ROW_BITS(ROW_BITS), .BIAS_ROW_BITS(BIAS_ROW_BITS), .PROTECT(PROTECT)
+  ) u_steering (
+      .clk_i, .rst_ni,
+      .from_frame_i(issued_from_frame), .frame_slot_i(issued_frame_slot), .digit_i(issued_digit),
+      .read_row_i(issued_read_row), .clear_i(issued_clear), .next_digit_i(issued_next_digit),
+      .capture_i(issued_capture), .word_i(issued_word), .bias_row_i(issued_bias_row),
+      .write_row_i(issued_write_row), .lifted_i(issued_lifted), .is_signed_i(issued_is_signed),
+      .code_bits_i(issued_code_bits), .is_output_i(issued_is_output), .ends_event_i(issued_ends_event),
+      .frame_slot_o(frame_slot), .frame_row_o(frame_row), .samples_i(samples),
+      .read_bias_o(read_biases), .bias_row_o(bias_row),
+      .read_row_o(read_row), .from_frame_o(from_frame), .frame_o(frame), .clear_o(clear),
+      .next_digit_o(next_digit), .capture_o(capture), .lifted_o(lifted), .offset_o(offset), .limit_o(limit),
+      .write_o(write), .is_output_o(is_output), .write_row_o(write_row), .ends_event_o(ends_event)
+  );
+
+  // ---- Parameters
+
+  wire [32*WEIGHT_BANKS-1:0] weights;
+  wire [32*BIAS_BANKS-1:0] biases;
+  wire unused_padding = ^weights;
+
+  sp_store #(
+      .BANKS(WEIGHT_BANKS), .BANK_BITS(WEIGHT_BANK_BITS), .ROWS(WEIGHT_ROWS), .ROW_BITS(WEIGHT_ROW_BITS),
+      .PROTECT(PROTECT), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/weights_"})
+  ) u_weights (
+      .clk_i, .rst_ni, .read_i(read_weights), .row_i(weight_row), .data_o(weights),
+      .halted_i(halted), .host_write_i(write_weight), .host_row_i(host_row[WEIGHT_ROW_BITS-1:0]),
+      .host_bank_i(host_bank[WEIGHT_BANK_BITS-1:0]), .host_data_i(host_data), .host_data_o(weight_word),
+      .corrected_o(corrected[0]), .uncorrectable_o(uncorrectable[0])
+  );
+
+  sp_store #(
+      .BANKS(BIAS_BANKS), .BANK_BITS(BIAS_BANK_BITS), .ROWS(BIAS_ROWS), .ROW_BITS(BIAS_ROW_BITS),
+      .PROTECT(PROTECT), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/biases_"})
+  ) u_biases (
+      .clk_i, .rst_ni, .read_i(read_biases), .row_i(bias_row), .data_o(biases),
+      .halted_i(halted), .host_write_i(write_bias), .host_row_i(host_row[BIAS_ROW_BITS-1:0]),
+      .host_bank_i(host_bank[BIAS_BANK_BITS-1:0]), .host_data_i(host_data), .host_data_o(bias_word),
+      .corrected_o(corrected[1]), .uncorrectable_o(uncorrectable[1])
+  );
+
+  if (HOST_BANK_BITS > larger(WEIGHT_BANK_BITS, BIAS_BANK_BITS)) begin : g_few_banks
+    wire unused_bank = ^host_bank;
+  end
+
+  // ---- Members, combiner, results
+
+  wire [MEMBERS*MEMBER_OUTPUT_BITS-1:0] outputs;
+
+  for (genvar m = 0; m < MEMBERS; m++) begin : g_member
+    sp_member #(
+        .LANES(LANES), .WIDTH(WIDTH), .WEIGHT_BITS(WEIGHT_BITS), .OPERAND_BITS(OPERAND_BITS), .DIGITS(DIGITS),
+        .PACKED(PACKED), .GUARD_BITS(GUARD_BITS), .SUM_BITS(SUM_BITS), .SHIFT_BITS(SHIFT_BITS), .LIFT(LIFT),
+        .ACTIVATION_BITS(ACTIVATION_BITS), .ACTIVATION_ROWS(ACTIVATION_ROWS), .OUTPUTS(2 * TARGETS),
+        .OUTPUT_BITS(OUTPUT_BITS), .CODE_BITS(CODE_BITS), .PROTECT(PROTECT)
+    ) u_member (
+        .clk_i, .rst_ni, .read_row_i(read_row), .from_frame_i(from_frame), .frame_i(frame),
+        .weights_i(weights[m*MEMBER_WEIGHT_BITS+:MEMBER_WEIGHT_BITS]),
+        .clear_i(clear), .next_digit_i(next_digit), .capture_i(capture), .lifted_i(lifted),
+        .biases_i(biases[m*32*WIDTH+:32*WIDTH]), .offset_i(offset), .limit_i(limit),
+        .write_i(write), .is_output_i(is_output), .write_row_i(write_row),
+        .outputs_o(outputs[m*MEMBER_OUTPUT_BITS+:MEMBER_OUTPUT_BITS])
+    );
+  end
+
+  wire [TARGETS-1:0] combined;
+  wire [31:0] mean;
+  wire [47:0] variance;
+  wire flagged, saturated;
+
+  sp_combiner #(
+      .MEMBERS(MEMBERS), .TARGETS(TARGETS), .OUTPUT_BITS(OUTPUT_BITS), .FRACTION_BITS(FRACTION_BITS),
+      .LOG_OFFSET(LOG_OFFSET), .PROTECT(PROTECT)
+  ) u_combiner (
+      .clk_i, .rst_ni, .start_i(ends_event), .outputs_i(outputs), .calibration_i(calibration),
+      .valid_o(combined), .mean_o(mean), .variance_o(variance), .flagged_o(flagged), .saturated_o(saturated)
+  );
+
+  sp_output #(.TARGETS(TARGETS), .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT)) u_output (
+      .clk_i, .rst_ni, .valid_i(combined), .mean_i(mean), .variance_i(variance), .flagged_i(flagged),
+      .saturated_i(saturated), .clipped_i(clipped), .short_i(short_frame), .long_i(long_frame),
+      .memory_error_i(memory_error), .finished_o(finished), .delivered_o(delivered),
+      .tdata_o(result_tdata_o), .tvalid_o(result_tvalid_o), .tready_i(result_tready_i)
+  );
+
+endmodule
+
+`default_nettype wire

@@ -1,0 +1,83 @@
+// Walks the load image a word at a time (weights, then biases, then calibration, each row by row)
+// and keeps the CRC-32 of the words that have passed.
+
+`default_nettype none
+
+module sp_cursor #(
+    parameter int          WEIGHT_BANKS = 1,
+    parameter int          WEIGHT_ROWS  = 2,
+    parameter int          BIAS_BANKS   = 1,
+    parameter int          BIAS_ROWS    = 2,
+    parameter int          TARGETS      = 2,
+    parameter int          BANK_BITS    = 3,
+    parameter int          ROW_BITS     = 1,
+    // The CRC starts from the design's ID, so an image made for another design never matches.
+    parameter logic [31:0] DESIGN_ID    = '0,
+    parameter bit          PROTECT      = 1'b0
+) (
+    input  wire                 clk_i,
+    input  wire                 rst_ni,
+    input  wire                 rewind_i,
+    input  wire                 advance_i,
+    input  wire [         31:0] word_i,
+    output wire                 in_weights_o,
+    output wire                 in_biases_o,
+    output wire                 in_calibration_o,
+    output wire                 at_end_o,
+    output wire [BANK_BITS-1:0] bank_o,
+    output wire [ ROW_BITS-1:0] row_o,
+    output wire [         31:0] checksum_o
+);
+
+  localparam logic [1:0] WEIGHTS = 2'd0, BIASES = 2'd1, CALIBRATION = 2'd2, END = 2'd3;
+
+  typedef struct packed {
+    logic [1:0]           region;
+    logic [BANK_BITS-1:0] bank;
+    logic [ROW_BITS-1:0]  row;
+    logic [31:0]          checksum;
+  } state_t;
+
+  localparam int STATE_BITS = $bits(state_t);
+  localparam logic [STATE_BITS-1:0] REWOUND = STATE_BITS'(DESIGN_ID);
+
+  state_t d, q;
+  sp_state #(.WIDTH(STATE_BITS), .RESET(REWOUND), .PROTECT(PROTECT)) u_state (
+      .clk_i, .rst_ni, .d_i(d), .q_o(q)
+  );
+
+  // zlib's crc32() of one little-endian word.
+  function automatic logic [31:0] crc32(input logic [31:0] checksum, input logic [31:0] word);
+    crc32 = ~checksum ^ word;
+    for (int n = 0; n < 32; n++) crc32 = (crc32 >> 1) ^ ({32{crc32[0]}} & 32'hedb88320);
+    crc32 = ~crc32;
+  endfunction
+
+  assign in_weights_o = q.region == WEIGHTS;
+  assign in_biases_o = q.region == BIASES;
+  assign in_calibration_o = q.region == CALIBRATION;
+  assign at_end_o = q.region == END;
+  assign bank_o = q.bank;
+  assign row_o = q.row;
+  assign checksum_o = q.checksum;
+
+  wire last_bank = in_weights_o ? q.bank == BANK_BITS'(WEIGHT_BANKS - 1)
+      : in_biases_o ? q.bank == BANK_BITS'(BIAS_BANKS - 1) : q.bank == BANK_BITS'(4 * TARGETS - 1);
+  wire last_row = in_weights_o ? q.row == ROW_BITS'(WEIGHT_ROWS - 1)
+      : !in_biases_o || q.row == ROW_BITS'(BIAS_ROWS - 1);
+
+  always_comb begin
+    d = q;
+    if (rewind_i) begin
+      d = REWOUND;
+    end else if (advance_i) begin
+      d.checksum = crc32(q.checksum, word_i);
+      d.bank = last_bank ? '0 : q.bank + 1'b1;
+      if (last_bank) d.row = last_row ? '0 : q.row + 1'b1;
+      if (last_bank && last_row) d.region = q.region + 1'b1;
+    end
+  end
+
+endmodule
+
+`default_nettype wire

@@ -1,0 +1,216 @@
+// The register file, and the rule that no result comes from a half-loaded model: the first word
+// written makes the model invalid, only a whole image with the right checksum makes it valid again,
+// and no event starts in between. sp_register_map gives the addresses and says what each is for.
+
+`default_nettype none
+
+module sp_registers #(
+    parameter int                      TARGETS      = 2,
+    parameter int                      WEIGHT_BANKS = 1,
+    parameter int                      WEIGHT_ROWS  = 2,
+    parameter int                      BIAS_BANKS   = 1,
+    parameter int                      BIAS_ROWS    = 2,
+    parameter int                      BANK_BITS    = 3,
+    parameter int                      ROW_BITS     = 1,
+    parameter logic [            31:0] DESIGN_ID    = '0,
+    parameter bit                      PROTECT      = 1'b0,
+    // Whether the memories start with a model, and that model's checksum and calibration.
+    parameter bit                      PRELOADED    = 1'b0,
+    parameter logic [            31:0] CHECKSUM     = '0,
+    parameter logic [TARGETS*128-1:0]  CALIBRATION  = '0
+) (
+    input  wire                    clk_i,
+    input  wire                    rst_ni,
+    input  wire                    read_i,
+    input  wire                    write_i,
+    input  wire  [            7:0] address_i,
+    input  wire  [           31:0] data_i,
+    output logic [           31:0] data_o,
+    output logic                   refused_o,
+
+    input  wire                    engine_idle_i,
+    output wire                    run_o,
+    output wire                    halted_o,
+    output wire                    write_weight_o,
+    output wire                    write_bias_o,
+    output wire  [  BANK_BITS-1:0] bank_o,
+    output wire  [   ROW_BITS-1:0] row_o,
+    input  wire  [           31:0] weight_word_i,
+    input  wire  [           31:0] bias_word_i,
+    output wire  [TARGETS*128-1:0] calibration_o,
+
+    input  wire                    delivered_i,
+    input  wire  [            3:0] delivered_status_i,
+    input  wire                    corrected_i,
+    input  wire                    uncorrectable_i,
+    output wire                    memory_error_o
+);
+
+  import sp_register_map::*;
+
+  localparam int IMAGE_WORDS = WEIGHT_BANKS * WEIGHT_ROWS + BIAS_BANKS * BIAS_ROWS + 4 * TARGETS;
+  localparam int COUNTERS = 6;
+
+  typedef struct packed {
+    logic                awake;
+    logic                halt;
+    logic                halted;
+    logic                model_valid;
+    logic                memory_error;
+    // A DATA access takes effect a cycle late, which keeps the decoder off the paths to the memories.
+    logic                advance;
+    logic                store;
+    logic [COUNTERS-1:0] count;
+    logic [31:0]         threshold_low;
+    logic [31:0]         checksum;
+  } state_t;
+
+  localparam int STATE_BITS = $bits(state_t);
+
+  state_t d, q;
+  sp_state #(.WIDTH(STATE_BITS), .RESET(STATE_BITS'(CHECKSUM)), .PROTECT(PROTECT)) u_state (
+      .clk_i, .rst_ni, .d_i(d), .q_o(q)
+  );
+
+  // Reset brings back the built-in calibration but not the built-in weights, so the design must
+  // remember through a reset that they have been written over.
+  wire built_in_model_intact;
+  if (PRELOADED) begin : g_preloaded
+    /* verilator lint_off PROCASSINIT */  // Set by the bitstream, like the memories.
+    logic overwritten_q = 1'b0;
+    /* verilator lint_on PROCASSINIT */
+    always @(posedge clk_i) if (rst_ni && q.store) overwritten_q <= 1'b1;
+    assign built_in_model_intact = !overwritten_q;
+  end else begin : g_empty
+    assign built_in_model_intact = 1'b0;
+  end
+
+  wire in_weights, in_biases, in_calibration, at_end;
+  wire [31:0] image_checksum;
+  wire may_load = q.halt && q.halted;
+  wire accepted_write = write_i && !refused_o;
+
+  sp_cursor #(
+      .WEIGHT_BANKS(WEIGHT_BANKS), .WEIGHT_ROWS(WEIGHT_ROWS), .BIAS_BANKS(BIAS_BANKS), .BIAS_ROWS(BIAS_ROWS),
+      .TARGETS(TARGETS), .BANK_BITS(BANK_BITS), .ROW_BITS(ROW_BITS), .DESIGN_ID(DESIGN_ID), .PROTECT(PROTECT)
+  ) u_cursor (
+      .clk_i,
+      .rst_ni,
+      .rewind_i        (write_i && address_i == REG_CONTROL),
+      .advance_i       (q.advance),
+      .word_i          (data_i),
+      .in_weights_o    (in_weights),
+      .in_biases_o     (in_biases),
+      .in_calibration_o(in_calibration),
+      .at_end_o        (at_end),
+      .bank_o,
+      .row_o,
+      .checksum_o      (image_checksum)
+  );
+
+  wire [7:0] target_address = address_i - REG_OFFSET;
+  wire is_target_register = address_i >= REG_OFFSET && target_address < 8'(16 * TARGETS) && address_i[1:0] == '0;
+  wire is_threshold_low = is_target_register && address_i[3:0] == REG_THRESHOLD_LOW[3:0];
+  wire is_threshold_high = is_target_register && address_i[3:0] == REG_THRESHOLD_HIGH[3:0];
+
+  for (genvar n = 0; n < 4 * TARGETS; n++) begin : g_calibration
+    // The gain and the top of the threshold are 16 bits wide.
+    localparam int BITS = n % 2 == 0 ? 32 : 16;
+    wire [BITS-1:0] word_q;
+    wire load = q.store && in_calibration && bank_o == BANK_BITS'(n);
+    wire retune = n % 4 >= 2 && write_i && address_i == REG_THRESHOLD_HIGH + 8'(n / 4 * 16);
+    wire [BITS-1:0] word = retune && n % 4 == 2 ? q.threshold_low[BITS-1:0] : data_i[BITS-1:0];
+
+    sp_state #(.WIDTH(BITS), .RESET(CALIBRATION[32*n+:BITS]), .PROTECT(PROTECT)) u_word (
+        .clk_i, .rst_ni, .d_i(load || retune ? word : word_q), .q_o(word_q)
+    );
+    assign calibration_o[32*n+:32] = 32'(word_q);
+  end
+
+  wire [32*COUNTERS-1:0] counts;
+  for (genvar n = 0; n < COUNTERS; n++) begin : g_counter
+    sp_state #(.WIDTH(32), .PROTECT(PROTECT)) u_count (
+        .clk_i, .rst_ni, .d_i(q.count[n] ? counts[32*n+:32] + 1'b1 : counts[32*n+:32]), .q_o(counts[32*n+:32])
+    );
+  end
+
+  wire [4:0] calibration_index = address_i == REG_DATA ? 5'(bank_o) : target_address[6:2];
+  logic [31:0] calibration_word_q;
+  always_ff @(posedge clk_i) calibration_word_q <= calibration_o[32*calibration_index+:32];
+
+  always_comb begin
+    data_o = '0;
+    refused_o = write_i;
+    case (address_i)
+      REG_VERSION: data_o = MAP_VERSION;
+      REG_DESIGN_ID: data_o = DESIGN_ID;
+      REG_CHECKSUM: data_o = q.model_valid ? q.checksum : '0;
+      REG_STATUS: begin
+        data_o[STATUS_RUNNING] = run_o;
+        data_o[STATUS_HALTED] = may_load;
+        data_o[STATUS_MODEL_VALID] = q.model_valid;
+        data_o[STATUS_MEMORY_ERROR] = q.memory_error;
+      end
+      REG_CONTROL: begin
+        data_o[CONTROL_HALT] = q.halt;
+        refused_o = 1'b0;
+      end
+      REG_DATA: begin
+        refused_o = !may_load || at_end;
+        if (!refused_o) data_o = in_weights ? weight_word_i : in_biases ? bias_word_i : calibration_word_q;
+      end
+      REG_COMMIT: refused_o = !(write_i && may_load && at_end && data_i == image_checksum);
+      REG_IMAGE_WORDS: data_o = 32'(IMAGE_WORDS);
+      REG_IMAGE_CHECKSUM: data_o = image_checksum;
+      REG_EVENTS: data_o = counts[0+:32];
+      REG_FLAGGED: data_o = counts[32+:32];
+      REG_CLIPPED: data_o = counts[64+:32];
+      REG_FRAME_ERRORS: data_o = counts[96+:32];
+      REG_CORRECTED: data_o = counts[128+:32];
+      REG_UNCORRECTABLE: data_o = counts[160+:32];
+      default: begin
+        if (is_target_register) data_o = calibration_word_q;
+        refused_o = write_i ? !(is_threshold_low || is_threshold_high) : !is_target_register;
+      end
+    endcase
+  end
+
+  always_comb begin
+    d = q;
+    d.awake = 1'b1;
+    if (!q.awake) d.model_valid = built_in_model_intact;
+    d.halted = !run_o && engine_idle_i;
+    d.advance = (read_i || write_i) && address_i == REG_DATA && may_load && !at_end;
+    d.store = d.advance && write_i;
+    d.count = {
+      uncorrectable_i,
+      corrected_i,
+      {4{delivered_i}} & {delivered_status_i[3:2] != '0, delivered_status_i[1:0], 1'b1}
+    };
+
+    if (uncorrectable_i) d.memory_error = 1'b1;
+    if (q.store) d.model_valid = 1'b0;
+    if (write_i && address_i == REG_CONTROL) d.halt = data_i[CONTROL_HALT];
+    if (write_i && is_threshold_low) d.threshold_low = data_i;
+    if (accepted_write && address_i == REG_COMMIT) begin
+      d.model_valid = 1'b1;
+      d.memory_error = 1'b0;
+      d.checksum = data_i;
+    end
+  end
+
+  assign run_o = q.model_valid && !q.halt;
+  assign halted_o = q.halted;
+  assign write_weight_o = q.store && in_weights;
+  assign write_bias_o = q.store && in_biases;
+  assign memory_error_o = q.memory_error;
+
+`ifndef SYNTHESIS
+  always_ff @(posedge clk_i) begin
+    if (rst_ni && q.store) assert (engine_idle_i && !run_o);
+  end
+`endif
+
+endmodule
+
+`default_nettype wire

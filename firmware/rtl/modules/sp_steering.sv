@@ -1,0 +1,131 @@
+// Delays each of the sequencer's outputs to the cycle in which the members use it, and picks the digit
+// of the samples that a step multiplies. W and B are the cycles that sp_member counts from.
+
+`default_nettype none
+
+module sp_steering #(
+    parameter int WIDTH          = 1,
+    parameter int SAMPLE_BITS    = 12,
+    parameter int OPERAND_BITS   = 8,
+    parameter int DIGITS         = 2,
+    parameter int CODE_BITS      = 16,
+    parameter int QUEUE_BITS     = 1,
+    parameter int FRAME_ROW_BITS = 1,
+    parameter int READ_ROW_BITS  = 1,
+    parameter int ROW_BITS       = 1,  // of the activation memory
+    parameter int BIAS_ROW_BITS  = 1,
+    parameter bit PROTECT        = 1'b0
+) (
+    input  wire                           clk_i,
+    input  wire                           rst_ni,
+
+    input  wire                           from_frame_i,
+    input  wire  [        QUEUE_BITS-1:0] frame_slot_i,
+    input  wire  [                   2:0] digit_i,
+    input  wire  [     READ_ROW_BITS-1:0] read_row_i,
+    input  wire                           clear_i,
+    input  wire                           next_digit_i,
+    input  wire                           capture_i,
+    input  wire                           word_i,
+    input  wire  [     BIAS_ROW_BITS-1:0] bias_row_i,
+    input  wire  [          ROW_BITS-1:0] write_row_i,
+    input  wire                           lifted_i,
+    input  wire                           is_signed_i,
+    input  wire  [                   4:0] code_bits_i,
+    input  wire                           is_output_i,
+    input  wire                           ends_event_i,
+
+    output wire  [        QUEUE_BITS-1:0] frame_slot_o,
+    output wire  [    FRAME_ROW_BITS-1:0] frame_row_o,
+    input  wire  [ WIDTH*SAMPLE_BITS-1:0] samples_i,
+    output wire                           read_bias_o,
+    output wire  [     BIAS_ROW_BITS-1:0] bias_row_o,
+
+    output wire  [          ROW_BITS-1:0] read_row_o,
+    output wire                           from_frame_o,
+    output wire  [WIDTH*OPERAND_BITS-1:0] frame_o,
+    output wire                           clear_o,
+    output wire                           next_digit_o,
+    output wire                           capture_o,
+    output wire                           lifted_o,
+    output wire  [         CODE_BITS-1:0] offset_o,
+    output wire  [         CODE_BITS-1:0] limit_o,
+    output wire                           write_o,
+    output wire                           is_output_o,
+    output wire  [          ROW_BITS-1:0] write_row_o,
+    output wire                           ends_event_o
+);
+
+  localparam int STORE_CYCLES = PROTECT ? 4 : 3;
+  localparam int LEVELS = $clog2(WIDTH);
+  localparam int W = STORE_CYCLES;               // after a step
+  localparam int B = STORE_CYCLES + LEVELS + 2;  // after a word
+
+  if (DIGITS > 8 || DIGITS * OPERAND_BITS < SAMPLE_BITS) begin : g_bad_digits
+    $error("sp_steering: a sample must fit DIGITS operands, at most 8");
+  end
+
+  wire [2:0] digit;
+  wire [4:0] code_bits;
+  wire is_signed;
+
+  sp_delay #(.WIDTH(QUEUE_BITS + FRAME_ROW_BITS), .CYCLES(W - 3), .PROTECT(PROTECT)) u_frame_address (
+      .clk_i, .rst_ni, .d_i({frame_slot_i, read_row_i[FRAME_ROW_BITS-1:0]}), .q_o({frame_slot_o, frame_row_o})
+  );
+  sp_delay #(.WIDTH(3 + ROW_BITS), .CYCLES(W - 2), .PROTECT(PROTECT)) u_read (
+      .clk_i, .rst_ni, .d_i({digit_i, read_row_i[ROW_BITS-1:0]}), .q_o({digit, read_row_o})
+  );
+  sp_delay #(.WIDTH(1), .CYCLES(W - 1), .PROTECT(PROTECT)) u_source (
+      .clk_i, .rst_ni, .d_i(from_frame_i), .q_o(from_frame_o)
+  );
+  sp_delay #(.WIDTH(2), .CYCLES(W + LEVELS), .PROTECT(PROTECT)) u_accumulate (
+      .clk_i, .rst_ni, .d_i({clear_i, next_digit_i}), .q_o({clear_o, next_digit_o})
+  );
+  sp_delay #(.WIDTH(1), .CYCLES(W + LEVELS + 1), .PROTECT(PROTECT)) u_capture (
+      .clk_i, .rst_ni, .d_i(capture_i), .q_o(capture_o)
+  );
+  sp_delay #(.WIDTH(1 + BIAS_ROW_BITS), .CYCLES(B - STORE_CYCLES), .PROTECT(PROTECT)) u_bias (
+      .clk_i, .rst_ni, .d_i({word_i, bias_row_i}), .q_o({read_bias_o, bias_row_o})
+  );
+  sp_delay #(.WIDTH(1), .CYCLES(B), .PROTECT(PROTECT)) u_lift (
+      .clk_i, .rst_ni, .d_i(lifted_i), .q_o(lifted_o)
+  );
+  sp_delay #(.WIDTH(6), .CYCLES(B + 1), .PROTECT(PROTECT)) u_format (
+      .clk_i, .rst_ni, .d_i({is_signed_i, code_bits_i}), .q_o({is_signed, code_bits})
+  );
+  sp_delay #(.WIDTH(3 + ROW_BITS), .CYCLES(B + 3), .PROTECT(PROTECT)) u_write (
+      .clk_i,
+      .rst_ni,
+      .d_i({word_i, is_output_i, ends_event_i, write_row_i}),
+      .q_o({write_o, is_output_o, ends_event_o, write_row_o})
+  );
+
+  wire [CODE_BITS-1:0] limit = ~({CODE_BITS{1'b1}} << code_bits);
+  wire [CODE_BITS-1:0] offset = is_signed ? limit ^ (limit >> 1) : '0;
+
+  sp_delay #(.WIDTH(CODE_BITS), .CYCLES(1), .PROTECT(PROTECT)) u_offset (
+      .clk_i, .rst_ni, .d_i(offset), .q_o(offset_o)
+  );
+  sp_delay #(.WIDTH(CODE_BITS), .CYCLES(2), .PROTECT(PROTECT)) u_limit (
+      .clk_i, .rst_ni, .d_i(limit), .q_o(limit_o)
+  );
+
+  for (genvar n = 0; n < WIDTH; n++) begin : g_digit
+    wire [DIGITS*OPERAND_BITS-1:0] digits = (DIGITS * OPERAND_BITS)'(samples_i[n*SAMPLE_BITS+:SAMPLE_BITS]);
+    logic [OPERAND_BITS-1:0] digit_q;
+    always_ff @(posedge clk_i) begin
+      digit_q <= digits[0+:OPERAND_BITS];
+      for (int place = 1; place < DIGITS; place++) begin
+        if (digit == 3'(place)) digit_q <= digits[place*OPERAND_BITS+:OPERAND_BITS];
+      end
+    end
+    assign frame_o[n*OPERAND_BITS+:OPERAND_BITS] = digit_q;
+  end
+
+  if (DIGITS == 1) begin : g_whole_samples
+    wire unused_digit = ^digit;
+  end
+
+endmodule
+
+`default_nettype wire

@@ -1,0 +1,112 @@
+// A parameter memory, BANKS x 32 bits wide. The engine reads whole rows: data follows its address
+// by 3 cycles, or 4 with PROTECT. While the engine is halted the host reads and writes single words.
+// With PROTECT, every read repairs what it finds, and cycles that the engine leaves free patrol the rows.
+
+`default_nettype none
+
+module sp_store #(
+    parameter int BANKS     = 1,
+    parameter int BANK_BITS = 1,
+    parameter int ROWS      = 2,
+    parameter int ROW_BITS  = 1,
+    parameter bit PROTECT   = 1'b0,
+    parameter bit PRELOADED = 1'b0,
+    // Bank 7 starts with the contents of <IMAGE_PREFIX>0007.mem.
+    parameter     IMAGE_PREFIX = ""
+) (
+    input  wire                  clk_i,
+    input  wire                  rst_ni,
+    input  wire                  read_i,
+    input  wire  [ ROW_BITS-1:0] row_i,
+    output wire  [ 32*BANKS-1:0] data_o,
+    input  wire                  halted_i,
+    input  wire                  host_write_i,
+    input  wire  [ ROW_BITS-1:0] host_row_i,
+    input  wire  [BANK_BITS-1:0] host_bank_i,
+    input  wire  [         31:0] host_data_i,
+    output logic [         31:0] host_data_o,
+    output wire                  corrected_o,
+    output wire                  uncorrectable_o
+);
+
+  if (BANKS < 1 || BANKS > 10000 || BANKS > 2 ** BANK_BITS) begin : g_bad_banks
+    $error("sp_store: BANKS must be from 1 to 10000, and fit BANK_BITS");
+  end
+
+  wire [ROW_BITS-1:0] spare_row, read_row_q, write_row;
+  wire [BANKS-1:0] corrected, uncorrectable;
+  wire repair;
+
+  sp_state #(.WIDTH(ROW_BITS), .PROTECT(PROTECT)) u_read_row (
+      .clk_i, .rst_ni, .d_i(halted_i ? host_row_i : read_i ? row_i : spare_row), .q_o(read_row_q)
+  );
+
+  if (PROTECT) begin : g_scrub
+    wire [ROW_BITS-1:0] returned_row;
+    wire [ROW_BITS-1:0] next_spare_row = spare_row == ROW_BITS'(ROWS - 1) ? '0 : spare_row + 1'b1;
+    wire was_reading;
+
+    sp_state #(.WIDTH(ROW_BITS), .PROTECT(1'b1)) u_patrol (
+        .clk_i, .rst_ni, .d_i(read_i ? spare_row : next_spare_row), .q_o(spare_row)
+    );
+    sp_delay #(.WIDTH(1 + ROW_BITS), .CYCLES(3), .PROTECT(1'b1)) u_returned_row (
+        .clk_i, .rst_ni, .d_i({!halted_i, read_row_q}), .q_o({was_reading, returned_row})
+    );
+
+    wire checking = rst_ni && was_reading && !halted_i;
+    // A row that is being read again is not written now; that read will repair it.
+    assign repair = checking && returned_row != read_row_q;
+    assign write_row = halted_i ? host_row_i : returned_row;
+    assign corrected_o = repair && corrected != '0;
+    assign uncorrectable_o = checking && uncorrectable != '0;
+  end else begin : g_no_scrub
+    assign spare_row = read_row_q;
+    assign write_row = host_row_i;
+    assign {repair, corrected_o, uncorrectable_o} = '0;
+    wire unused_scrub = ^{repair, corrected, uncorrectable};
+  end
+
+  for (genvar b = 0; b < BANKS; b++) begin : g_bank
+    localparam logic [31:0] NUMBER = "0000" + ((b / 1000) << 24) + ((b / 100 % 10) << 16)
+        + ((b / 10 % 10) << 8) + b % 10;
+    wire write = rst_ni && host_write_i && host_bank_i == BANK_BITS'(b);
+
+    if (PROTECT) begin : g_protected
+      sp_secded_bank #(
+          .ROWS(ROWS), .ROW_BITS(ROW_BITS), .PRELOADED(PRELOADED), .IMAGE({IMAGE_PREFIX, NUMBER, ".mem"})
+      ) u_bank (
+          .clk_i,
+          .write_i        (write),
+          .repair_i       (repair),
+          .write_row_i    (write_row),
+          .write_data_i   (host_data_i),
+          .read_row_i     (read_row_q),
+          .read_data_o    (data_o[32*b+:32]),
+          .corrected_o    (corrected[b]),
+          .uncorrectable_o(uncorrectable[b])
+      );
+    end else begin : g_plain
+      wire  [31:0] word;
+      logic [31:0] word_q;
+      sp_ram #(
+          .WIDTH(32), .ROWS(ROWS), .ROW_BITS(ROW_BITS), .PRELOADED(PRELOADED),
+          .IMAGE({IMAGE_PREFIX, NUMBER, ".mem"})
+      ) u_ram (
+          .clk_i,
+          .write_i     (write),
+          .write_row_i (write_row),
+          .write_data_i(host_data_i),
+          .read_row_i  (read_row_q),
+          .read_data_o (word)
+      );
+      always_ff @(posedge clk_i) word_q <= word;
+      assign data_o[32*b+:32] = word_q;
+      assign {corrected[b], uncorrectable[b]} = '0;
+    end
+  end
+
+  always_ff @(posedge clk_i) host_data_o <= data_o[32*host_bank_i+:32];
+
+endmodule
+
+`default_nettype wire

@@ -1,0 +1,73 @@
+"""The one description of the AXI4-Lite registers. The RTL package, the C header and the docs come from it."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+MAP_VERSION = 0x53500001
+TARGET_STRIDE = 16
+
+
+@dataclass(frozen=True)
+class Register:
+    """`bits` names the flags from bit 0 up. A `per_target` register repeats every TARGET_STRIDE bytes."""
+
+    offset: int
+    access: str
+    meaning: str
+    bits: tuple[str, ...] = ()
+    per_target: bool = False
+
+
+class Reg(Enum):
+    VERSION = Register(0x00, "r", f"0x{MAP_VERSION:08X}: 'SP', then the version of this map.")
+    DESIGN_ID = Register(0x04, "r", "Identifies the architecture and memory layout that were built.")
+    CHECKSUM = Register(0x08, "r", "Checksum of the image that is loaded; 0 while there is none.")
+    STATUS = Register(
+        0x0C,
+        "r",
+        "HALTED follows HALT once the events under way are done, and opens DATA.",
+        ("RUNNING", "HALTED", "MODEL_VALID", "MEMORY_ERROR"),
+    )
+    CONTROL = Register(0x10, "rw", "HALT stops new events from starting. Any write rewinds DATA.", ("HALT",))
+    DATA = Register(0x14, "rw", "The next word of the image. A write makes the model invalid until COMMIT.")
+    COMMIT = Register(
+        0x18, "w", "Takes the image's checksum. Refused unless the whole image has passed DATA."
+    )
+    IMAGE_WORDS = Register(0x1C, "r", "Words in an image.")
+    IMAGE_CHECKSUM = Register(0x20, "r", "CRC-32 of the words that have passed DATA, started from DESIGN_ID.")
+    EVENTS = Register(0x24, "r", "Results delivered. All counters wrap at 2^32, and only reset clears them.")
+    FLAGGED = Register(0x28, "r", "Results delivered with `ood` set.")
+    CLIPPED = Register(0x2C, "r", "Results delivered with `clipped` set.")
+    FRAME_ERRORS = Register(0x30, "r", "Results delivered for short or long frames.")
+    CORRECTED = Register(0x34, "r", "Cycles in which a memory word was repaired.")
+    UNCORRECTABLE = Register(0x38, "r", "Cycles in which a word with a double upset was read.")
+    OFFSET = Register(0x40, "r", "Added to the mean; signed.", per_target=True)
+    GAIN = Register(0x44, "r", "Multiplies the variance, in 1/1024.", per_target=True)
+    THRESHOLD_LOW = Register(
+        0x48, "rw", "Bits 31:0 of the variance threshold. A write waits for THRESHOLD_HIGH.", per_target=True
+    )
+    THRESHOLD_HIGH = Register(
+        0x4C,
+        "rw",
+        "Bits 47:32. A write sets the whole threshold at once, also while running.",
+        per_target=True,
+    )
+
+    def address(self, target: int = 0) -> int:
+        return self.value.offset + TARGET_STRIDE * target
+
+    def mask(self, bit: str) -> int:
+        return 1 << self.value.bits.index(bit)
+
+
+def register_rows() -> list[dict[str, str]]:
+    """The map as a table."""
+    return [
+        {
+            "name": name,
+            "offset": f"0x{entry.offset:02X}" + (f" + {TARGET_STRIDE} t" if entry.per_target else ""),
+            "access": entry.access,
+            "meaning": "".join(f"Bit {n}: {bit}. " for n, bit in enumerate(entry.bits)) + entry.meaning,
+        }
+        for name, entry in ((register.name, register.value) for register in Reg)
+    ]

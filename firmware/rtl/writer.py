@@ -1,0 +1,142 @@
+"""Writes a self-contained RTL folder."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from sigmapulse.config.hardware import Hardware, SynthesisTarget
+from sigmapulse.evidence import Evidence, Figure
+from sigmapulse.files import generated_folder
+from sigmapulse.firmware.rtl.contents import Contents, Words, lay_out, with_check_bits
+from sigmapulse.firmware.rtl.design import FILE_LIST, Design, save_design
+from sigmapulse.firmware.rtl.image_file import IMAGE_FILE, image_bytes
+from sigmapulse.firmware.rtl.parameters import core_parameters, program_literals
+from sigmapulse.firmware.rtl.planner import needed_sum_bits, plan_design
+from sigmapulse.firmware.rtl.ports import top_ports
+from sigmapulse.firmware.rtl.registers import MAP_VERSION, TARGET_STRIDE, Reg, register_rows
+from sigmapulse.model.ensemble import Ensemble
+from sigmapulse.model.results import word_layout
+from sigmapulse.model.units import mean_steps, variance_steps
+
+MEMORY_FOLDER = "memory"
+_HERE = Path(__file__).parent
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(_HERE / "templates"),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+def write_rtl(
+    ensemble: Ensemble, hardware: Hardware, target: SynthesisTarget, name: str, folder: Path
+) -> Evidence:
+    """Write the sources, file list, memory images, load image, C header and a README to `folder`."""
+    design = plan_design(ensemble, hardware, target, name)
+    contents = lay_out(ensemble, design)
+    # Only numbers and validated identifiers reach the templates; units, which are free text, do not.
+    context = {
+        "design": design,
+        "checksum": contents.checksum,
+        "calibration": contents.calibration.tolist(),
+        "parameters": core_parameters(design),
+        "program": program_literals(design),
+        "ports": top_ports(len(ensemble.targets)),
+        "fields": word_layout(design.architecture.targets),
+        "scales": list(zip(ensemble.targets, mean_steps(ensemble), variance_steps(ensemble), strict=True)),
+        "registers": list(Reg),
+        "register_rows": register_rows(),
+        "map_version": MAP_VERSION,
+        "target_stride": TARGET_STRIDE,
+        "memory_folder": MEMORY_FOLDER,
+    }
+    modules = {path.name: path.read_text(encoding="utf-8") for path in sorted(_HERE.glob("modules/*.sv"))}
+
+    def render(template: str) -> str:
+        return _TEMPLATES.get_template(f"{template}.j2").render(context)
+
+    sources = {
+        "sp_register_map.sv": render("register_map.sv"),
+        **modules,
+        f"{design.top}.sv": render("top.sv"),
+    }
+    files = sources | {
+        FILE_LIST: "".join(f"{source}\n" for source in sources),
+        "sigmapulse_registers.h": render("registers.h"),
+        "README.md": render("README.md"),
+    }
+    if design.preloaded:
+        files |= _memory_files("weights", contents.weights, design) | _memory_files(
+            "biases", contents.biases, design
+        )
+    with generated_folder(folder) as staging:
+        (staging / MEMORY_FOLDER).mkdir()
+        for file_name, text in files.items():
+            (staging / file_name).write_text(text, encoding="utf-8", newline="\n")
+        (staging / IMAGE_FILE).write_bytes(image_bytes(contents))
+        save_design(design, staging)
+    return _evidence(ensemble, design, contents)
+
+
+def _memory_files(kind: str, words: Words, design: Design) -> dict[str, str]:
+    stored, digits = (with_check_bits(words), 10) if design.protect else (words, 8)
+    return {
+        f"{MEMORY_FOLDER}/{kind}_{bank:04}.mem": "".join(f"{word:0{digits}x}\n" for word in column)
+        for bank, column in enumerate(stored.T.tolist())
+    }
+
+
+def _evidence(ensemble: Ensemble, design: Design, contents: Contents) -> Evidence:
+    weights = [layer.weights for member in ensemble.members for layer in member]
+    zero_share = sum(int((each == 0).sum()) for each in weights) / sum(each.size for each in weights)
+    return Evidence(
+        figures={
+            "multipliers": Figure(value=design.multipliers, unit="products/cycle", source="counted"),
+            "weight_memory_bits": Figure(value=design.memory_bits, unit="bit", source="counted"),
+            "zero_weight_share": Figure(value=zero_share, unit="fraction", source="counted"),
+        },
+        details={
+            "top": design.top,
+            "target": design.target,
+            "protect": design.protect,
+            "design_id": f"0x{design.identifier:08X}",
+            "checksum": f"0x{contents.checksum:08X}",
+            "engine": {
+                "lanes": design.datapath.lanes,
+                "width": design.datapath.width,
+                "products_per_multiplier": 1 + design.datapath.packed,
+                "accumulator_bits": design.precision.sum_bits,
+                "queue_events": design.queue_events,
+            },
+            "ports": [asdict(port) for port in top_ports(len(ensemble.targets))],
+            "registers": register_rows(),
+            "layers": _layer_rows(ensemble, design),
+            "planned": {
+                "interval_cycles": design.interval_cycles,
+                "latency_cycles": design.latency_cycles,
+                "combiner_cycles": design.architecture.combiner_cycles,
+            },
+        },
+    )
+
+
+def _layer_rows(ensemble: Ensemble, design: Design) -> list[dict[str, Any]]:
+    precision, jobs = design.precision, design.schedule.jobs
+    sum_bits = needed_sum_bits(ensemble, precision.lift, precision.lifted)
+    return [
+        {
+            "name": layer.name,
+            "input": str(layer.input),
+            "weights": f"s{layer.weight_bits}",
+            "output": str(layer.output),
+            "macs": layer.geometry.macs,
+            "sum_bits": sum_bits[index],
+            "headroom_bits": precision.sum_bits - sum_bits[index],
+            "cycles": sum(job.steps for job in jobs if job.layer == index),
+            "idle_cycles": sum(job.steps for job in jobs if job.layer == index and not job.multiplies),
+        }
+        for index, layer in enumerate(design.architecture.layers)
+    ]

@@ -1,0 +1,72 @@
+"""The synthesis stage: the flow for the target that an RTL folder was planned for."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from sigmapulse.errors import CheckError
+from sigmapulse.evidence import Evidence
+from sigmapulse.files import generated_folder
+from sigmapulse.firmware.rtl.design import Design, load_design
+from sigmapulse.firmware.synth.asic import map_to_cells
+from sigmapulse.firmware.synth.fpga import map_to_fpga
+from sigmapulse.firmware.synth.parts import choose_part
+from sigmapulse.firmware.synth.route import place_and_route
+from sigmapulse.firmware.synth.yosys import NETLIST_VERILOG
+from sigmapulse.progress import step
+
+
+def synthesize(
+    rtl_folder: Path,
+    folder: Path,
+    *,
+    clock_mhz: float,
+    part: str | None = None,
+    liberty: Path | None = None,
+    route: bool = True,
+) -> Evidence:
+    """Synthesize the RTL, and leave the netlist and the tools' log in `folder`.
+
+    `liberty` is for the asic target, and `part` for the others. `route=False` stops an ECP5 flow at cell counts.
+    """
+    design = load_design(rtl_folder)
+    log = folder / "synthesis.log"
+    log.unlink(missing_ok=True)
+    with tempfile.TemporaryDirectory(prefix="sigmapulse-synth-") as temporary:
+        work = Path(temporary)
+        if design.target == "asic":
+            with step("Synthesizing onto standard cells"):
+                evidence = map_to_cells(design, rtl_folder, liberty, clock_mhz, work, log)
+            evidence.details["part"] = liberty and liberty.name
+        else:
+            evidence = _fpga(design, rtl_folder, part, clock_mhz if route else None, work, log)
+        with generated_folder(folder) as staging:
+            shutil.move(work / NETLIST_VERILOG, staging)
+    evidence.details["target"] = design.target
+    return evidence
+
+
+def _fpga(
+    design: Design, rtl_folder: Path, part: str | None, clock_mhz: float | None, work: Path, log: Path
+) -> Evidence:
+    part, capacity = choose_part(design.target, part)
+    with step(f"Synthesizing for {design.target}"):
+        evidence = map_to_fpga(design, rtl_folder, work, log)
+    evidence.details |= {"part": part, "capacity": capacity}
+    if design.target != "ecp5" or clock_mhz is None:
+        evidence.not_measured.append(f"Timing on {part}: the design was not placed or routed.")
+        return evidence
+
+    for resource, available in capacity.items():
+        used = evidence.figures[resource]
+        if used.value > available:
+            raise CheckError(
+                f"{design.top} needs {used.value:,} {used.unit}, and the {part} has {available:,}; "
+                "lower hardware.multipliers_by_target.ecp5, or use a smaller network"
+            )
+    with step(f"Placing and routing on the {part}"):
+        routed = place_and_route(design, part, clock_mhz, work, log)
+    evidence.figures |= routed.figures
+    evidence.tools |= routed.tools
+    evidence.details |= routed.details
+    return evidence

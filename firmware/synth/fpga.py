@@ -1,0 +1,89 @@
+"""FPGA synthesis with Yosys, and what each primitive costs."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from sigmapulse.errors import ToolError
+from sigmapulse.evidence import Evidence, Figure
+from sigmapulse.firmware.rtl.design import Design
+from sigmapulse.firmware.synth.netlist import Netlist
+from sigmapulse.firmware.synth.yosys import NETLIST_JSON, NETLIST_VERILOG, elaborate, run_yosys
+
+_COMMANDS = {
+    "xc7": "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
+    "xcu": "synth_xilinx -family xcu -flatten -noiopad -noclkbuf",
+    "ecp5": "synth_ecp5",
+}
+# Memories and shift registers built from LUTs count as the LUTs that they occupy. On the ECP5, so does
+# a carry cell, and a LUT memory's write port takes two more.
+_COSTS: list[tuple[str, str, float]] = [
+    (r"LUT[1-6]|INV|SRL16E|SRLC32E|RAM(32|64)X1S", "lut", 1),
+    (r"RAM(32|64)X1D|RAM128X1S|CCU2C", "lut", 2),
+    (r"RAM(32|64)M|RAM128X1D|RAM256X1S", "lut", 4),
+    (r"TRELLIS_DPR16X4", "lut", 6),
+    (r"RAM32M16|RAM64M8|RAM256X1D|RAM512X1S|RAM32X16DR8|RAM64X8SW", "lut", 8),
+    (r"FD[RSCP]E|TRELLIS_FF", "ff", 1),
+    (r"DSP48E[12]|MULT18X18D", "dsp", 1),
+    (r"RAMB36E[12]|DP16KD|PDPW16KD", "bram", 1),
+    (r"RAMB18E[12]", "bram", 0.5),
+    (r"CARRY[48]|MUXF[789]|PFUMX|L6MUX21|VCC|GND", "lut", 0),
+]
+RESOURCES = ("lut", "ff", "dsp", "bram")
+
+
+def _cost(kind: str) -> tuple[str, float]:
+    for pattern, resource, amount in _COSTS:
+        if re.fullmatch(pattern, kind):
+            return resource, amount
+    raise ToolError(
+        f"Yosys left a cell of type {kind}, whose cost is not known, so the counts would be wrong"
+    )
+
+
+def _resources(cells: Counter[str]) -> dict[str, float]:
+    totals: dict[str, float] = dict.fromkeys(RESOURCES, 0)
+    for kind, count in cells.items():
+        resource, amount = _cost(kind)
+        totals[resource] += amount * count
+    return totals
+
+
+def map_to_fpga(design: Design, rtl_folder: Path, work: Path, log: Path) -> Evidence:
+    """Leaves the netlist in `work`, as JSON and as Verilog."""
+    commands = [
+        *elaborate(design, rtl_folder, work),
+        f"{_COMMANDS[design.target]} -top {design.top}",
+        "check -assert",
+        f"write_json {NETLIST_JSON}",
+        f"write_verilog -noattr {NETLIST_VERILOG}",
+    ]
+    run_yosys(commands, work, log)
+    netlist = Netlist(work / NETLIST_JSON, design.top)
+    blocks = netlist.cells_by_block()
+    cells = sum(blocks.values(), Counter[str]())
+    is_ecp5 = design.target == "ecp5"
+    units = {
+        "lut": "LUT4" if is_ecp5 else "LUT6",
+        "ff": "FF",
+        "dsp": "DSP",
+        "bram": "EBR" if is_ecp5 else "BRAM36",
+    }
+    evidence = Evidence(
+        figures={
+            name: Figure(value=value, unit=units[name], source="open-synthesis")
+            for name, value in _resources(cells).items()
+        },
+        tools={"yosys": netlist.creator},
+        details={
+            "cells": dict(sorted(cells.items())),
+            "blocks": [
+                {"name": name, "instances": design.architecture.members if name == "members" else 1}
+                | _resources(block)
+                for name, block in blocks.items()
+            ],
+        },
+    )
+    if design.protect:
+        evidence.details["triplicated_bits"] = netlist.triplicated_bits(lambda kind: _cost(kind)[0] == "ff")
+    return evidence

@@ -1,0 +1,160 @@
+"""Runs cocotb test modules in a compiled simulator, and collects what they found."""
+
+import json
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import cocotb_tools.config
+import find_libpython
+import numpy as np
+
+from sigmapulse.errors import CheckError, ToolError
+from sigmapulse.firmware.rtl.design import Design, load_design, source_files
+from sigmapulse.firmware.rtl.ports import top_ports
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.model.storage import save_ensemble
+from sigmapulse.sim import mailbox
+from sigmapulse.sim.verilator import Simulator
+from sigmapulse.tools import log_tail, run_tool
+
+_MEMBER_PROBES = [("sp_member", name, False) for name in ("codes", "write_i", "write_row_i")]
+_UPSET_PROBES = [("sp_ram", "words", True), ("sp_flop", "q_o", True)]
+# Compiling takes longer than it saves below this many multiplier-cycles.
+_WORTH_OPTIMIZING = 5e6
+
+
+def port_probes(design: Design) -> list[tuple[str, str, bool]]:
+    return [(design.top, port.name, True) for port in top_ports(len(design.architecture.targets))]
+
+
+def design_simulator(
+    rtl_folder: Path, events: int, *, coverage: bool = False, waves: bool = False, upsets: bool = False
+) -> Simulator:
+    """The simulator of a whole design that is to run about `events` events."""
+    design = load_design(rtl_folder)
+    return Simulator(
+        source_files(rtl_folder),
+        design.top,
+        probes=port_probes(design) + _MEMBER_PROBES + (_UPSET_PROBES if upsets else []),
+        coverage=coverage,
+        waves=waves,
+        optimize=events * design.interval_cycles * design.multipliers > _WORTH_OPTIMIZING,
+    )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`findings` is what the benches recorded; `failures` has a message for each test that failed."""
+
+    suites: list[ElementTree.Element]
+    findings: dict[str, Any]
+    failures: list[str]
+
+    def require_pass(self) -> "Outcome":
+        if self.failures:
+            raise CheckError("\n".join(self.failures))
+        return self
+
+
+def run_benches(
+    simulator: Simulator,
+    benches: Sequence[str],
+    ensemble: Ensemble,
+    rtl_folder: Path,
+    codes: Integers,
+    folder: Path,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    only: str = "",
+    advance: Callable[[float], None] = lambda _: None,
+) -> Outcome:
+    """Build `simulator` in `folder` and run the modules `benches` of this package on the events `codes`.
+
+    `only` is a regular expression that selects tests. `advance` is told of events as they finish.
+    """
+    folder, rtl_folder = folder.resolve(), rtl_folder.resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    log = folder / "simulation.log"
+    log.unlink(missing_ok=True)
+    executable = simulator.build(folder, log)
+    libpython = find_libpython.find_libpython()
+    if libpython is None:
+        raise ToolError("cocotb needs a shared libpython; on Debian or Ubuntu, install python3-dev")
+
+    with tempfile.TemporaryDirectory(prefix="sigmapulse-sim-") as temporary:
+        box = Path(temporary)
+        save_ensemble(ensemble, box / mailbox.MODEL)
+        np.save(box / mailbox.CODES, codes)
+        (box / mailbox.SETTINGS).write_text(json.dumps({"rtl": str(rtl_folder), **(settings or {})}))
+        environment = {
+            mailbox.VARIABLE: str(box),
+            "GPI_USERS": f"{libpython};{cocotb_tools.config.pygpi_entry_point()}",
+            "PYGPI_PYTHON_BIN": sys.executable,
+            "PYTHONPATH": os.pathsep.join(entry for entry in sys.path if entry),
+            "LD_LIBRARY_PATH": os.pathsep.join(
+                filter(None, [str(cocotb_tools.config.libs_dir), os.environ.get("LD_LIBRARY_PATH")])
+            ),
+            "COCOTB_TOPLEVEL": simulator.top,
+            "COCOTB_TEST_MODULES": ",".join(f"{__package__}.{bench}" for bench in benches),
+            "COCOTB_TEST_FILTER": only,
+            "COCOTB_RESULTS_FILE": str(box / "results.xml"),
+            "COCOTB_RANDOM_SEED": "1",
+            "COCOTB_TRUST_INERTIAL_WRITES": "1",
+            "COCOTB_REWRITE_ASSERTION_FILES": "",
+            "OMP_NUM_THREADS": "1",
+        }
+        # Random power-up values show that nothing but the memory images relies on an initial value.
+        command: list[str | Path] = [executable, "+verilator+rand+reset+2", "+verilator+seed+1"]
+        if simulator.coverage:
+            command.append(f"+verilator+coverage+file+{folder / 'coverage.dat'}")
+        if simulator.waves:
+            command += ["--trace", "--trace-file", folder / "waves.vcd"]
+        with _following(box / mailbox.PROGRESS, advance):
+            status = run_tool(command, cwd=rtl_folder, log=log, env=environment, check=False)
+        return _outcome(box, status, log)
+
+
+@contextmanager
+def _following(progress: Path, advance: Callable[[float], None]) -> Iterator[None]:
+    """Pass on the growth of `progress`, a byte an event, while the block runs."""
+    progress.touch()
+    finished = threading.Event()
+
+    def follow() -> None:
+        seen = 0
+        while not finished.wait(0.5):
+            size = progress.stat().st_size
+            advance(size - seen)
+            seen = size
+
+    follower = threading.Thread(target=follow)
+    follower.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        follower.join()
+
+
+def _outcome(box: Path, status: int, log: Path) -> Outcome:
+    results = box / "results.xml"
+    suites = list(ElementTree.parse(results).iter("testsuite")) if results.exists() else []
+    cases = [case for suite in suites for case in suite.iter("testcase")]
+    failures = [
+        f"RTL test {case.get('name')} failed: {problem.get('message') or problem.get('type') or f'see {log}'}"
+        for case in cases
+        for problem in case
+        if problem.tag in ("failure", "error", "skipped")
+    ]
+    if not failures and (status or not cases):
+        failures = [f"the simulation stopped early, with status {status}; {log} ends:\n{log_tail(log)}"]
+    findings = box / mailbox.FINDINGS
+    return Outcome(suites, json.loads(findings.read_text()) if findings.exists() else {}, failures)

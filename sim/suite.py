@@ -1,0 +1,133 @@
+"""The simulation stage: every bench on one RTL folder, and the evidence from them."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from sigmapulse.errors import CheckError
+from sigmapulse.evidence import Comparison, Evidence, Figure
+from sigmapulse.files import write_text
+from sigmapulse.firmware.image import require_fit
+from sigmapulse.firmware.rtl.design import Design, load_design, source_files
+from sigmapulse.firmware.rtl.parameters import combiner_parameters
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.model.golden import checked_codes
+from sigmapulse.model.results import Results
+from sigmapulse.model.stimulus import count_ties
+from sigmapulse.progress import step
+from sigmapulse.sim.coverage import covered_shares
+from sigmapulse.sim.runner import Outcome, design_simulator, run_benches
+from sigmapulse.sim.verilator import Simulator, lint, tool_versions
+
+JUNIT_FILE = "results.xml"
+_DIRECTED_BENCHES = ("bench_member", "bench_ensemble", "bench_control")
+_DIRECTED_EVENTS = 500
+_WAVE_EVENTS = 3
+_TIE_EVENTS = 200
+# Above this many multiplier-cycles, a second simulator without coverage counters pays for itself.
+_WORTH_A_FAST_BUILD = 1e8
+
+
+def simulate(
+    ensemble: Ensemble, rtl_folder: Path, codes: Integers, folder: Path, *, waves: bool = False
+) -> Evidence:
+    """Lint the RTL, run every bench, and write JUnit XML; raise CheckError if any test fails.
+
+    With `waves`, the first few events are also traced to `waves/waves.vcd`.
+    """
+    design, codes = load_design(rtl_folder), checked_codes(ensemble, codes)
+    require_fit(ensemble, design, rtl_folder)
+    (folder / JUNIT_FILE).unlink(missing_ok=True)
+    (folder / "lint.log").unlink(missing_ok=True)
+    lint(source_files(rtl_folder), design.top, folder / "lint.log")
+    if waves:
+        with step("Tracing the RTL"):
+            tracer = design_simulator(rtl_folder, _WAVE_EVENTS, waves=True)
+            run_benches(
+                tracer, ["bench_events"], ensemble, rtl_folder, codes[:_WAVE_EVENTS], folder / "waves"
+            )
+
+    with step("Simulating the combiner"):
+        alone = combiner_simulator(rtl_folder)
+        combiner = run_benches(
+            alone, ["bench_combiner"], ensemble, rtl_folder, codes[:0], folder / "combiner"
+        )
+    is_large = len(codes) * design.interval_cycles * design.multipliers > _WORTH_A_FAST_BUILD
+    covered = design_simulator(rtl_folder, _DIRECTED_EVENTS + len(codes), coverage=True)
+    with step(f"Simulating {len(codes):,} events", total=len(codes)) as advance:
+        simulator = design_simulator(rtl_folder, len(codes)) if is_large else covered
+        where = folder / ("events" if is_large else "directed")
+        events = run_benches(simulator, ["bench_events"], ensemble, rtl_folder, codes, where, advance=advance)
+    outcomes = [combiner, events]
+    if not events.failures:
+        with step("Simulating corners, stalls, resets and reloading"):
+            outcomes.append(
+                run_benches(covered, _DIRECTED_BENCHES, ensemble, rtl_folder, codes, folder / "directed")
+            )
+
+    report = ElementTree.Element("testsuites", name=design.top)
+    report.extend(suite for outcome in outcomes for suite in outcome.suites)
+    write_text(folder / JUNIT_FILE, ElementTree.tostring(report, encoding="unicode") + "\n")
+    if failures := [failure for outcome in outcomes for failure in outcome.failures]:
+        raise CheckError("\n".join([*failures, f"Logs and JUnit XML are in {folder}"]))
+
+    evidence = _evidence(design, *outcomes, covered_shares(folder / "directed" / "coverage.dat"))
+    evidence.details["tests"] = [
+        {"name": case.get("name"), "passed": True} for case in report.iter("testcase")
+    ]
+    ties = count_ties(ensemble, codes[:_TIE_EVENTS])
+    evidence.details["ties"] = dict(zip(ensemble.layer_names, ties, strict=True))
+    return evidence
+
+
+def run_rtl(ensemble: Ensemble, rtl_folder: Path, folder: Path, codes: Integers) -> Results:
+    """What the simulated RTL reports for `codes`. The simulator is kept in `folder` for the next call."""
+    codes = checked_codes(ensemble, codes)
+    words = []
+    if len(codes):
+        # The same estimate for every call, so that each chunk of a file reuses one simulator.
+        simulator = design_simulator(rtl_folder, 2000)
+        outcome = run_benches(
+            simulator,
+            ["bench_events"],
+            ensemble,
+            rtl_folder,
+            codes,
+            folder / "events",
+            settings={"compare": False},
+        )
+        words = outcome.require_pass().findings["words"]
+    return Results.from_words(words, len(ensemble.targets))
+
+
+def combiner_simulator(rtl_folder: Path) -> Simulator:
+    ports = [("sp_combiner", pattern, True) for pattern in ("*_i", "*_ni", "*_o")]
+    parameters = combiner_parameters(load_design(rtl_folder))
+    return Simulator(source_files(rtl_folder), "sp_combiner", parameters, ports, optimize=False)
+
+
+def _evidence(
+    design: Design, combiner: Outcome, events: Outcome, directed: Outcome, coverage: dict[str, float]
+) -> Evidence:
+    cycles = {
+        name: directed.findings[name]
+        for name in ("latency_cycles", "queued_latency_cycles", "interval_cycles")
+    }
+    shares = {f"{kind}_coverage": share for kind, share in coverage.items()}
+    shares["multiplier_utilization"] = design.architecture.unpadded_macs / (
+        design.multipliers * cycles["interval_cycles"]
+    )
+    # A mismatch fails its test, so every event that was counted matched.
+    compared = {
+        "RTL, whole ensemble": events.findings["events_compared"],
+        "RTL, corners, stalls, resets and reloading": directed.findings["events_compared"],
+        "RTL, each member layer by layer": directed.findings["member_events"],
+        "RTL, combiner alone": combiner.findings["combiner_cases"],
+    }
+    return Evidence(
+        figures={
+            name: Figure(value=value, unit="cycles", source="simulated") for name, value in cycles.items()
+        }
+        | {name: Figure(value=value, unit="fraction", source="simulated") for name, value in shares.items()},
+        comparisons=[Comparison(name=name, events=count, mismatches=0) for name, count in compared.items()],
+        tools=tool_versions(),
+    )
