@@ -10,7 +10,16 @@ from sigmapulse.config.section import Section
 Positive = Annotated[float, Field(gt=0)]
 
 
-class Resources(Section):
+class Speed(Section):
+    latency_cycles: int | None = Field(None, ge=1, description="Most cycles, first sample in to result out.")
+    latency_us: Positive | None = Field(None, description="The same in microseconds.")
+    interval_cycles: int | None = Field(None, ge=1, description="Most cycles between events at full rate.")
+    event_rate_hz: Positive | None = Field(None, description="Lowest acceptable sustained event rate.")
+
+
+class Resources(Speed):
+    """Limits for one synthesis target. Its limits on speed replace the general ones."""
+
     lut: int | None = Field(None, ge=0, description="Most look-up tables.")
     ff: int | None = Field(None, ge=0, description="Most flip-flops.")
     dsp: int | None = Field(None, ge=0, description="Most DSP blocks.")
@@ -19,13 +28,9 @@ class Resources(Section):
     fmax_mhz: Positive | None = Field(None, description="Lowest acceptable maximum clock.")
 
 
-class Budgets(Section):
+class Budgets(Speed):
     macs: int | None = Field(None, ge=1, description="Most MACs an event, over all members.")
     parameters: int | None = Field(None, ge=1, description="Most weights and biases, over all members.")
-    latency_cycles: int | None = Field(None, ge=1, description="Most cycles, first sample in to result out.")
-    latency_us: Positive | None = Field(None, description="The same in microseconds.")
-    interval_cycles: int | None = Field(None, ge=1, description="Most cycles between events at full rate.")
-    event_rate_hz: Positive | None = Field(None, description="Lowest acceptable sustained event rate.")
     resources: dict[SynthesisTarget, Resources] = Field(
         default_factory=dict, description="Limits for each synthesis target."
     )

@@ -1,23 +1,15 @@
 """A YAML file, however it was saved, as a tree of nodes. Size and depth are bounded."""
 
-import codecs
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from sigmapulse.errors import InputError
+from sigmapulse.events.text import decode_text
 
 MAX_BYTES = 64 * 1024
 MAX_DEPTH = 16
-
-# The UTF-32 marks begin with the UTF-16 ones, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class _ShallowLoader(yaml.SafeLoader):
@@ -35,7 +27,7 @@ class _ShallowLoader(yaml.SafeLoader):
 
 def read_document(path: Path) -> yaml.MappingNode:
     """The file's top mapping. Nothing is constructed, so no tag can run code and no alias is expanded."""
-    text = _decode(path, _read(path))
+    text = "\n".join(line.rstrip(" \t") for line in decode_text(_read(path), path).split("\n"))
     try:
         root = yaml.compose(text, _ShallowLoader)
     except yaml.MarkedYAMLError as error:
@@ -59,14 +51,3 @@ def _read(path: Path) -> bytes:
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: larger than {MAX_BYTES // 1024} KiB, the limit for a config")
     return content
-
-
-def _decode(path: Path, content: bytes) -> str:
-    # A config starts with an ASCII character, so a zero byte gives away UTF-16 that has no mark.
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(content.find(0, 0, 2), "utf-8-sig")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), unmarked)
-    # Bytes of a legacy code page are harmless in a comment. In a value, their U+FFFD is refused.
-    text = content.decode(encoding, errors="replace").removesuffix("\x1a")
-    return "\n".join(
-        line.rstrip(" \t") for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -12,10 +12,13 @@ from sigmapulse import configs
 from sigmapulse.config.document import read_document
 from sigmapulse.config.reading import EXTENDS, Key, Reader, dotted, suggestion
 from sigmapulse.config.schema import Config
+from sigmapulse.config.section import Section
 from sigmapulse.errors import InputError
 
 MAX_EXTENDS = 8
 _MOST_PROBLEMS = 8
+
+Part = TypeVar("Part", bound=Section)
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -34,10 +37,17 @@ def load_config(model: str | Path, overrides: Mapping[str, Any] | None = None) -
     path = _locate(str(model), Path())
     places: dict[Key, str] = {}
     values = _merge({"name": _name_from(path)} | _load_chain([path], places), overrides or {})
+    return validated(Config, values, str(path), places)
+
+
+def validated(
+    kind: type[Part], values: Mapping[str, Any], source: str, places: Mapping[Key, str] | None = None
+) -> Part:
+    """`values` as a section, or an error that names `source`, the key and the cause."""
     try:
-        return Config.model_validate(values)
+        return kind.model_validate(values)
     except ValidationError as error:
-        raise InputError(_explain(error, values, {(): str(path)} | places)) from None
+        raise InputError(_explain(error, values, {(): source, **(places or {})})) from None
 
 
 def _locate(model: str, folder: Path) -> Path:

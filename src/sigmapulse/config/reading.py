@@ -123,8 +123,6 @@ class Reader:
     def _scalar(self, node: yaml.Node, kinds: Sequence[Any], key: Key) -> Any:
         text: str = node.value
         word = text.strip().lower()
-        if "\ufffd" in text:
-            raise self._error(node, key, "holds bytes that are not UTF-8; save the file as UTF-8")
         for choice in (choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)):
             if word == str(choice).lower():
                 return choice

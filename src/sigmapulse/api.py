@@ -1,0 +1,62 @@
+"""The public functions. `sigmapulse` itself exports them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sigmapulse import events
+from sigmapulse.config import load_config
+from sigmapulse.config.file_options import Reading
+from sigmapulse.config.loading import validated
+from sigmapulse.model.ensemble import Ensemble
+from sigmapulse.model.storage import load_ensemble
+from sigmapulse.pipeline.build import DEFAULT_OUT, Build, Files, is_build_folder, paths
+from sigmapulse.pipeline.environment import doctor
+from sigmapulse.pipeline.folder import BuildFolder
+from sigmapulse.pipeline.model_stage import ENSEMBLE
+from sigmapulse.report.comparison import Table, side_by_side
+from sigmapulse.report.content import Report, read_report
+
+__all__ = ["Build", "compare", "doctor", "init", "inspect", "load_config", "load_model", "run_study"]
+
+
+def load_model(path: str | Path) -> Ensemble:
+    """The integer ensemble in a `model.npz`, or in a build folder."""
+    return load_ensemble(Path(path) / ENSEMBLE if Path(path).is_dir() else Path(path))
+
+
+def inspect(files: Files, *, plot: str | Path | None = None, **reading: Any) -> dict[str, Any]:
+    """What digitizer files hold. `reading` takes keys such as `period_ns` and `channel`."""
+    options = validated(Reading, reading, "the options")
+    return events.inspect_file(paths(files), options, plot=Path(plot) if plot else None)
+
+
+def init(files: Files, out: str | Path | None = None, **reading: Any) -> Path:
+    """Write a commented config that suits the files, and return its path."""
+    options = validated(Reading, reading, "the options")
+    return events.init_config(
+        paths(files), Path(out) if out else events.default_config_path(paths(files)), options
+    )
+
+
+def run_study(name: str, out: str | Path | None = None, *, quick: bool = False) -> Path:
+    """Run the `simulation` or `calorimeter` study, and return its page."""
+    from sigmapulse import study
+
+    folder = Path(out) if out else DEFAULT_OUT / f"study_{name}{'_quick' * quick}"
+    with BuildFolder(folder).locked():
+        return study.run_study(name, folder, quick=quick)
+
+
+def compare(models: Sequence[str | Path], *, target: str | None = None) -> Table:
+    """Set models side by side. Each is a config, a build folder or a `report.json`."""
+    return side_by_side([(str(model), _report_of(model, target)) for model in models], target)
+
+
+def _report_of(model: str | Path, target: str | None) -> Report:
+    if Path(model).suffix.lower() == ".json":
+        return read_report(Path(model))
+    if is_build_folder(model) and not target and (Path(model) / "report.json").exists():
+        return read_report(Path(model) / "report.json")
+    build = Build(model)
+    return build.report([target] if target and build.config.bits else [])

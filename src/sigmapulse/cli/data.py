@@ -1,0 +1,76 @@
+"""The commands that read digitizer files."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from sigmapulse.cli.options import DataFiles, Model, Out, reads_files
+
+Inputs = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Files or quoted globs; several make one run.")
+]
+
+
+class Engine(StrEnum):
+    GOLDEN = "golden"
+    HLS = "hls"
+    RTL = "rtl"
+
+
+@reads_files
+def inspect(
+    files: Inputs,
+    reading: dict[str, Any],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[Path | None, Option(metavar="OUT.png", help="Plot pulses, amplitudes and noise.")] = None,
+) -> None:
+    """Show what a digitizer file holds."""
+    from sigmapulse import api, events
+
+    found = api.inspect(files, plot=plot, **reading)
+    print(json.dumps(found, indent=2, allow_nan=False) if as_json else events.format_inspection(found))
+
+
+@reads_files
+def init(
+    files: Inputs,
+    reading: dict[str, Any],
+    output: Annotated[
+        Path | None,
+        Option("--output", "--out", "-o", metavar="OUT.yaml", help="Default: named after the file."),
+    ] = None,
+) -> None:
+    """Write a commented config that suits a digitizer file."""
+    import shlex
+
+    from sigmapulse import api
+
+    path = api.init(files, output, **reading)
+    print(f"Wrote {path}. Next: sigmapulse build {shlex.quote(str(path))}")
+
+
+@reads_files
+def predict(
+    model: Model,
+    files: Inputs,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT.csv", help="Ends in .csv, .parquet, .h5 or .root.")
+    ],
+    reading: dict[str, Any],
+    engine: Annotated[
+        Engine, Option(case_sensitive=False, help="All three give the same numbers.")
+    ] = Engine.GOLDEN,
+    keep: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Copy this column of the file (repeatable).")
+    ] = None,
+    out: Out = None,
+    data: DataFiles = None,
+) -> None:
+    """Run a model on digitizer files. The reading options apply to FILE."""
+    from sigmapulse.pipeline.build import Build
+
+    build = Build(model, out, data=data or ())
+    print(build.predict(files, output, engine=engine, keep=keep or (), reading=reading))

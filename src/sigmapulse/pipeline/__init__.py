@@ -1,0 +1,1 @@
+"""Running the stages in order, and only those whose inputs have changed."""

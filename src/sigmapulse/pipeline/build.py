@@ -1,0 +1,292 @@
+"""One model in one build folder: the object behind the stage commands."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from sigmapulse.config import Config, load_config, shipped_configs
+from sigmapulse.config.file_options import Reading
+from sigmapulse.config.hardware import SynthesisTarget
+from sigmapulse.config.loading import validated
+from sigmapulse.errors import InputError
+from sigmapulse.evidence import Evidence
+from sigmapulse.files import MANIFEST
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.model.results import Results
+from sigmapulse.pipeline import model_stage
+from sigmapulse.pipeline.folder import STATE, BuildFolder
+from sigmapulse.pipeline.hardware_stages import HardwareStages
+from sigmapulse.pipeline.records import Origin, Record
+from sigmapulse.pipeline.report_stage import ensure_report
+from sigmapulse.pipeline.runner import REPORT_FILES, Runner
+from sigmapulse.report.content import Report
+from sigmapulse.report.vendor import read_vendor_report
+
+if TYPE_CHECKING:
+    from sigmapulse.predict import Summary
+
+Files = str | Path | Sequence[str | Path]
+
+DEFAULT_OUT = Path("hls_projects")
+ENGINES = ("golden", "hls", "rtl")
+
+
+def paths(files: Files) -> list[Path]:
+    return [Path(each) for each in ([files] if isinstance(files, str | Path) else files)]
+
+
+def is_build_folder(model: str | Path) -> bool:
+    return str(model) not in shipped_configs() and Path(model).is_dir()
+
+
+class Build:
+    """A model and its folder. Each method first runs the stale stages that it needs.
+
+    >>> build = Build("tiny_8bit", out="my_build")
+    >>> build.config.name, build.out.name
+    ('tiny_8bit', 'my_build')
+
+    `model` is a shipped config's name, a YAML path or a `Config`. It may also be a build folder, whose
+    model is then used as it stands and never trained again. `data` replaces the config's data source
+    and `reading` sets keys such as `period_ns`; the folder remembers both until `reset`.
+    """
+
+    def __init__(
+        self,
+        model: str | Path | Config,
+        out: str | Path | None = None,
+        *,
+        data: Files = (),
+        reading: Mapping[str, Any] | None = None,
+        reset: bool = False,
+    ) -> None:
+        self._data, self._reading, self._reset = paths(data), dict(reading or {}), reset
+        self._as_built = not isinstance(model, Config) and is_build_folder(model)
+        if isinstance(model, Config):
+            self.config = model
+        elif self._as_built:
+            if out or data or reading or reset:
+                raise InputError(f"{model}: a build folder is used as it stands; name a config to change it")
+            self.config, out = _stored_config(Path(model)), model
+        else:
+            self.config = load_config(model)
+        self.out = Path(out) if out else DEFAULT_OUT / self.config.name
+        self._folder = BuildFolder(self.out)
+        self._runner = Runner(self._folder)
+
+    @property
+    def ran(self) -> list[str]:
+        """The stages that did any work through this object."""
+        return list(self._runner.ran)
+
+    def train(self) -> Evidence:
+        """Train, calibrate and export the ensemble to `model/`."""
+        with self._folder.locked():
+            return self._model().evidence
+
+    def import_members(self, members: Files, **options: Any) -> Evidence:
+        """Take QKeras members that were trained elsewhere, and calibrate them on the data."""
+        imported = Origin(members=[str(path.resolve()) for path in paths(members)], import_options=options)
+        with self._folder.locked():
+            return self._model(imported).evidence
+
+    def ensemble(self) -> Ensemble:
+        """The integer ensemble."""
+        with self._stages("an integer ensemble") as stages:
+            return stages.ensemble
+
+    def hls(self, *, vendor: bool = False) -> Evidence:
+        """Write `hls/`, compile it and compare it with the golden model. `vendor` also runs Vitis."""
+        with self._stages("HLS") as stages:
+            force = vendor and not self._last_options("hls").get("vendor")
+            return self._runner.ensure(stages.hls(vendor=vendor), force=force).evidence
+
+    def rtl(self, target: str | None = None) -> Evidence:
+        """Write `rtl/`. If it has been edited by hand, simulate it instead."""
+        chosen = self._target(target)
+        with self._stages("RTL") as stages:
+            record = self._runner.ensure(stages.rtl(chosen))
+            if record.edited:
+                self._runner.ensure(stages.sim(chosen, record))
+            return record.evidence
+
+    def sim(self, target: str | None = None, *, waves: bool = False) -> Evidence:
+        """Run the cocotb benches on the RTL."""
+        chosen = self._target(target)
+        with self._stages("simulation") as stages:
+            stage = stages.sim(chosen, self._runner.ensure(stages.rtl(chosen)), waves=waves)
+            force = waves and not self._last_options(stage.name).get("waves")
+            return self._runner.ensure(stage, force=force).evidence
+
+    def synth(
+        self, target: str | None = None, *, part: str | None = None, liberty: str | Path | None = None
+    ) -> Evidence:
+        """Open-source synthesis. `part` and `liberty` hold for later calls too."""
+        chosen = self._target(target)
+        options = self._synthesis_options([chosen], part, liberty)[chosen]
+        with self._stages("synthesis") as stages:
+            rtl = self._runner.ensure(stages.rtl(chosen))
+            return self._runner.ensure(stages.synth(chosen, rtl, options)).evidence
+
+    def faults(self, target: str | None = None, **options: int) -> Evidence:
+        """Run a bit-flip campaign. The options are `upsets`, `rtl_upsets` and `seed`."""
+        chosen = self._target(target)
+        with self._stages("an upset campaign") as stages:
+            return self._runner.ensure(stages.faults(chosen, options)).evidence
+
+    def report(
+        self,
+        targets: str | Sequence[str] = (),
+        *,
+        vendor_reports: Files = (),
+        part: str | None = None,
+        liberty: str | Path | None = None,
+    ) -> Report:
+        """Write `report.html` and `report.json`. A failed requirement shows in `verdict`, and does not raise.
+
+        Synthesis runs for `targets`, or else for the config's target if it has a resource budget.
+        """
+        named = [self._target(each) for each in ([targets] if isinstance(targets, str) else targets)]
+        own = self.config.hardware.target
+        budgeted = own in self.config.budgets.resources and self.config.bits is not None
+        synthesized = self._synthesis_options(
+            named or [own] * bool(budgeted or part or liberty), part, liberty
+        )
+        vendor = [read_vendor_report(path) for path in paths(vendor_reports)]
+        if synthesized:
+            self._require_integers("synthesis")
+        with self._folder.locked():
+            for name in REPORT_FILES:
+                self._folder.require_free(name)
+            return ensure_report(self._runner, self.config, self._model(), synthesized, vendor)
+
+    def all(self, targets: str | Sequence[str] = (), **options: Any) -> Report:
+        """Every stage, synthesis included. The options are those of `report`."""
+        self._require_integers("firmware")
+        return self.report(targets or [self.config.hardware.target], **options)
+
+    def predict(
+        self,
+        files: Files,
+        out: str | Path,
+        *,
+        engine: str = "golden",
+        keep: Sequence[str] = (),
+        reading: Mapping[str, Any] | None = None,
+    ) -> "Summary":
+        """Run the model on digitizer files. The suffix of `out` chooses the format."""
+        from sigmapulse import events, predict
+        from sigmapulse.config.data import Data
+
+        if engine not in ENGINES:
+            raise InputError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
+        options = validated(Reading, reading or {}, "the command line")
+        run = partial(
+            predict.predict_file,
+            files=events.data_files(Data(), paths(files)),
+            out=Path(out),
+            reading=options,
+            keep=keep,
+        )
+        if engine != "golden":
+            with self._stages(f"the {engine} engine") as stages:
+                return run(stages.ensemble, engine=self._engine(stages, engine))
+        if self.config.bits is not None:
+            return run(self.ensemble())
+        from sigmapulse.model.floating import load_float_ensemble
+
+        with self._folder.locked():
+            self._model()
+            model = load_float_ensemble(self.out / model_stage.FLOAT_ENSEMBLE)
+        return run(model)
+
+    def pack(self, hardware: str | Path, out: str | Path) -> None:
+        """Write this model's load image for `hardware`: another build's folder, or its RTL folder."""
+        from sigmapulse.firmware.image import write_image
+
+        rtl = next(
+            (each for each in (Path(hardware) / "rtl", Path(hardware)) if (each / MANIFEST).is_file()), None
+        )
+        if rtl is None:
+            raise InputError(
+                f"{hardware}: holds no generated RTL; give the folder of a build that has run `rtl`"
+            )
+        if rtl.resolve().parent == self.out.resolve() and not self._as_built:
+            # Training here would replace the model that the hardware was built and verified with.
+            raise InputError(f"{hardware}: is also this model's folder; give the new model its own --out")
+        write_image(self.ensemble(), rtl, Path(out))
+
+    def _model(self, imported: Origin | None = None) -> Record:
+        if self._as_built and not imported:
+            return model_stage.built_model(self._runner)
+        last = (not self._reset and self._folder.load("origin", Origin)) or Origin()
+        origin = model_stage.next_origin(self.config, last, self._data, self._reading, imported)
+        record = model_stage.ensure_model(self._runner, self.config, origin)
+        self._folder.store("config", self.config, exclude_unset=True)
+        self._reset = False
+        return record
+
+    @contextmanager
+    def _stages(self, what: str) -> Iterator[HardwareStages]:
+        self._require_integers(what)
+        with self._folder.locked():
+            yield HardwareStages(self._folder, self.config, self._model())
+
+    def _require_integers(self, what: str) -> None:
+        if self.config.bits is None:
+            raise InputError(
+                f"{self.config.name} is a float model (bits: null), a software reference that cannot give "
+                f"{what}; use a quantized config such as baseline_8bit"
+            )
+
+    def _target(self, target: str | None) -> SynthesisTarget:
+        choices: tuple[SynthesisTarget, ...] = get_args(SynthesisTarget)
+        for choice in choices:
+            if choice == (target or self.config.hardware.target).lower():
+                return choice
+        raise InputError(f"the target must be one of {', '.join(choices)}, not {target!r}")
+
+    def _last_options(self, stage: str) -> dict[str, Any]:
+        record = self._runner.record(stage)
+        return record.options if record else {}
+
+    def _synthesis_options(
+        self, targets: Sequence[SynthesisTarget], part: str | None, liberty: str | Path | None
+    ) -> dict[SynthesisTarget, dict[str, Any]]:
+        """Each target's options, checked now so that a slip does not wait for training to end."""
+        options = {target: self._last_options(f"synth-{target}") for target in targets}
+        fpgas = [target for target in options if target != "asic"]
+        if part:
+            if len(fpgas) != 1:
+                raise InputError("--part needs exactly one FPGA --target")
+            options[fpgas[0]] = {"part": part}
+        if liberty:
+            if "asic" not in options:
+                raise InputError("--liberty needs --target asic")
+            if not Path(liberty).is_file():
+                raise InputError(f"{liberty}: no such file")
+            options["asic"] = {"liberty": str(Path(liberty).resolve())}
+        return options
+
+    def _engine(self, stages: HardwareStages, engine: str) -> Callable[[Integers], Results]:
+        if engine == "hls":
+            from sigmapulse.firmware.hls import run_hls
+
+            self._runner.ensure(stages.hls(vendor=False))
+            return partial(run_hls, stages.ensemble, self._folder.path / "hls")
+        from sigmapulse.sim import run_rtl
+
+        target = self.config.hardware.target
+        rtl = self._runner.ensure(stages.rtl(target))
+        if rtl.edited:
+            self._runner.ensure(stages.sim(target, rtl))
+        return partial(run_rtl, stages.ensemble, stages.rtl_folder(target), self._folder.claim("sim"))
+
+
+def _stored_config(folder: Path) -> Config:
+    config = BuildFolder(folder).load("config", Config)
+    if config is None:
+        raise InputError(f"{folder}: is a folder, but not a build folder: it has no {STATE}/config.json")
+    return config

@@ -1,0 +1,114 @@
+"""Content hashes of what a stage depends on: settings, files, and the code that does the work."""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sigmapulse.files import file_hash
+
+# These cannot change a result. The settings that the config modules load are hashed as values.
+_BYSTANDERS = frozenset(
+    {"errors", "files", "progress", "tools", "config", "config.budgets", "config.hardware", "config.schema"}
+)
+_MAPPED_FOLDERS = ("firmware", "sim", "train")
+
+
+def value_hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def versions(*distributions: str) -> dict[str, str]:
+    """Installed versions, without importing anything."""
+    found = {}
+    for name in distributions:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    return found
+
+
+@cache
+def code_hash(*entries: str) -> str:
+    """Hash the files that `code_files` finds."""
+    return value_hash({name: file_hash(path) for name, path in code_files(entries).items()})
+
+
+def code_files(entries: Iterable[str]) -> dict[str, Path]:
+    """The modules named, every module of ours that they import, and the templates and HDL beside those.
+
+    Names are relative to `sigmapulse`. A name that ends in `.*` stands for every module below it.
+
+    >>> sorted(code_files(["model.geometry"]))
+    ['model.geometry']
+    """
+    modules = _modules()
+    waiting = [
+        name
+        for entry in entries
+        for name in modules
+        if name == entry.removesuffix(".*") or (entry.endswith(".*") and name.startswith(entry[:-1]))
+    ]
+    files: dict[str, Path] = {}
+    while waiting:
+        name = waiting.pop()
+        if name in modules and name not in files and name not in _BYSTANDERS:
+            files[name] = modules[name]
+            waiting += _imports(name, modules[name])
+    for package in {_package_of(name, path) for name, path in files.items()} - {""}:
+        folder = modules[package].parent
+        files |= {f"{package}/{path.relative_to(folder).as_posix()}": path for path in _data_files(folder)}
+    return files
+
+
+@cache
+def _modules() -> dict[str, Path]:
+    """Every module of the package. An editable install keeps them under several roots."""
+    root = Path(__file__).parent.parent
+    roots = {(): root} | {(name,): _folder_of(name) for name in _MAPPED_FOLDERS}
+    return {
+        ".".join((*prefix, *path.relative_to(folder).with_suffix("").parts)).removesuffix(".__init__"): path
+        for prefix, folder in roots.items()
+        for path in folder.rglob("*.py")
+    }
+
+
+def _folder_of(subpackage: str) -> Path:
+    spec = find_spec(f"sigmapulse.{subpackage}")
+    assert spec and spec.origin
+    return Path(spec.origin).parent
+
+
+def _package_of(name: str, path: Path) -> str:
+    return name if path.name == "__init__.py" else name.rpartition(".")[0]
+
+
+@cache
+def _imports(name: str, path: Path) -> list[str]:
+    imported = []
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            imported += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            above = (
+                f"sigmapulse.{_package_of(name, path)}".rsplit(".", node.level - 1)[0] if node.level else ""
+            )
+            module = ".".join(part for part in (above, node.module) if part)
+            imported += [module, *(f"{module}.{alias.name}" for alias in node.names)]
+    return [each.removeprefix("sigmapulse.") for each in imported if each.startswith("sigmapulse.")]
+
+
+def _data_files(folder: Path) -> Iterator[Path]:
+    for path in folder.iterdir():
+        if path.name.startswith((".", "__")) or path.name.endswith((".py", "~")):
+            continue
+        if path.is_file():
+            yield path
+        elif not (path / "__init__.py").exists():
+            yield from _data_files(path)

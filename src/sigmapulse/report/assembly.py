@@ -1,0 +1,241 @@
+"""Joining the stages' evidence into one report."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmapulse.config import Config
+from sigmapulse.evidence import Evidence, Figure
+from sigmapulse.model.ensemble import Ensemble
+from sigmapulse.model.results import word_bits, word_layout
+from sigmapulse.model.units import mean_steps, variance_steps
+from sigmapulse.report.content import Implementation, Report
+from sigmapulse.report.timing import timing_figures, working_clock
+from sigmapulse.report.vendor import VendorReport
+from sigmapulse.report.verdict import judge
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_VENDOR_PREFIXES = {"hls": "csynth", "utilisation": "vivado", "timing": "vivado_timing"}
+
+
+@dataclass(frozen=True)
+class TargetEvidence:
+    rtl: Evidence
+    sim: Evidence
+    synth: Evidence | None = None
+    faults: Evidence | None = None
+
+    @property
+    def stages(self) -> list[Evidence]:
+        return [each for each in (self.rtl, self.sim, self.synth, self.faults) if each]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All of it is about the current model. The first of `targets` leads; a float model has none."""
+
+    config: Config
+    ensemble: Ensemble | None
+    evaluation: Arrays
+    model: Evidence
+    hls: Evidence | None
+    targets: Mapping[str, TargetEvidence]
+    vendor: Sequence[VendorReport]
+    provenance: dict[str, Any]
+    edited: Sequence[str] = ()
+    superseded: Sequence[str] = ()
+    """Stages whose last run was on an older model or design."""
+
+    @property
+    def software_stages(self) -> list[Evidence]:
+        return [each for each in (self.model, self.hls) if each]
+
+    @property
+    def stages(self) -> list[Evidence]:
+        return self.software_stages + [stage for each in self.targets.values() for stage in each.stages]
+
+
+def assemble(found: Findings) -> Report:
+    targets = {name: _implementation(found, each) for name, each in found.targets.items()}
+    leading = next(iter(targets), None)
+    figures = _figures_of(found.software_stages) | (targets[leading].figures if leading else {})
+    figures |= _vendor_figures(found.vendor)
+    comparisons = [each for stage in found.software_stages for each in stage.comparisons] + [
+        each.model_copy(update={"name": f"{each.name} ({target})"}) if len(targets) > 1 else each
+        for target, evidence in found.targets.items()
+        for stage in evidence.stages
+        for each in stage.comparisons
+    ]
+    tools = {name: version for stage in found.stages for name, version in stage.tools.items()}
+    return Report(
+        name=found.config.name,
+        generated=datetime.now(UTC).isoformat(timespec="seconds"),
+        target=leading,
+        verdict=judge(found.config, figures, targets, found.vendor, list(_cautions(found, targets))),
+        figures=figures,
+        model=_model(found.config, found.ensemble),
+        hls=found.hls.details if found.hls else {},
+        targets=targets,
+        vendor=list(found.vendor),
+        physics=found.model.details | {"test_events_sha256": _test_events_hash(found.evaluation)},
+        verification=comparisons,
+        provenance=found.provenance | {"tools": found.provenance.get("tools", {}) | tools},
+        not_measured=list(dict.fromkeys(_not_measured(found))),
+    )
+
+
+def _figures_of(stages: Sequence[Evidence]) -> dict[str, Figure]:
+    return {name: figure for stage in stages for name, figure in stage.figures.items()}
+
+
+def _implementation(found: Findings, evidence: TargetEvidence) -> Implementation:
+    ensemble, hardware = found.ensemble, found.config.hardware
+    assert ensemble is not None
+    figures = _figures_of(evidence.stages)
+    clock = working_clock(hardware.clock_mhz, figures.get("fmax_mhz"))
+    queue = evidence.rtl.details["engine"]["queue_events"]
+    figures |= timing_figures(figures, clock, stated_rate(found.config), queue)
+    reduction = ensemble.samples * ensemble.input.bits / word_bits(len(ensemble.targets))
+    figures["data_reduction"] = Figure(value=reduction, unit="to 1", source="counted")
+    if (dsp := figures.get("dsp")) and dsp.value:
+        unpadded = len(ensemble.members) * sum(shape.unpadded_macs for shape in ensemble.geometry)
+        for name, macs in (("macs_per_dsp_cycle", ensemble.macs), ("unpadded_macs_per_dsp_cycle", unpadded)):
+            figures[name] = Figure(
+                value=macs / dsp.value / figures["interval_cycles"].value, unit="", source=dsp.source
+            )
+    return Implementation(
+        figures=figures,
+        clock=clock,
+        design=evidence.rtl.details,
+        synthesis=evidence.synth.details if evidence.synth else {},
+        faults=evidence.faults.details if evidence.faults else {},
+        tests=evidence.sim.details.get("tests", []),
+    )
+
+
+def stated_rate(config: Config) -> float:
+    """The rate at which dead time is given: the higher of the two that a config can state."""
+    budget = config.budgets.event_rate_hz
+    if budget and "event_rate_hz" not in config.hardware.model_fields_set:
+        return budget
+    return max(config.hardware.event_rate_hz, budget or 0)
+
+
+def _vendor_figures(reports: Sequence[VendorReport]) -> dict[str, Figure]:
+    """Under names of their own, since nothing proves that a vendor's report is of this design."""
+    figures = {}
+    for index, report in enumerate(reports):
+        earlier = sum(each.kind == report.kind for each in reports[:index])
+        prefix = _VENDOR_PREFIXES[report.kind] + (str(earlier + 1) if earlier else "")
+        figures |= {f"{prefix}_{name}": figure for name, figure in report.figures.items()}
+    return figures
+
+
+def _model(config: Config, ensemble: Ensemble | None) -> dict[str, Any]:
+    convs, denses = len(config.network.conv), len(config.network.dense) + 1
+    names = [*(f"conv{n + 1}" for n in range(convs)), *(f"dense{n + 1}" for n in range(denses))]
+    layers = [
+        {
+            "name": name,
+            "shape": [shape.out_length, shape.out_channels] if name.startswith("conv") else [shape.outputs],
+            "kernel": shape.kernel,
+            "stride": shape.stride,
+            "parameters": shape.parameters,
+            "macs": shape.macs,
+        }
+        for name, shape in zip(
+            ensemble.layer_names if ensemble else names, (ensemble or config).geometry, strict=True
+        )
+    ]
+    common = {"layers": layers, "stated_event_rate_hz": stated_rate(config)}
+    if ensemble is None:
+        targets = [{"name": name} for name in config.targets]
+        return common | {
+            "members": config.members,
+            "weights": "float",
+            "samples": config.data.samples,
+            "targets": targets,
+        }
+    steps = zip(
+        ensemble.targets, mean_steps(ensemble).tolist(), variance_steps(ensemble).tolist(), strict=True
+    )
+    return common | {
+        "members": len(ensemble.members),
+        "weights": "/".join(map(str, sorted({layer.weight_bits for layer in ensemble.layers}))) + "-bit",
+        "samples": ensemble.samples,
+        "input": str(ensemble.input),
+        "targets": [
+            asdict(target)
+            | {
+                "mean_step": mean,
+                "variance_step": variance,
+                "threshold_sigma": (target.threshold * variance) ** 0.5,
+            }
+            for target, mean, variance in steps
+        ],
+        "result_bits": word_bits(len(ensemble.targets)),
+        "result_word": [asdict(field) for field in word_layout([target.name for target in ensemble.targets])],
+    }
+
+
+def _test_events_hash(evaluation: Arrays) -> str:
+    return hashlib.sha256(np.asarray(evaluation["test_codes"], "<i8").tobytes()).hexdigest()
+
+
+def _cautions(found: Findings, targets: Mapping[str, Implementation]) -> Iterator[str]:
+    dataset = found.model.details["dataset"]
+    if dataset["simulated"]:
+        yield "The physics figures are from simulated pulses, not from a detector."
+    else:
+        for independent, caution in (
+            (
+                False,
+                "come from the same waveform, so the resolution shown is agreement with that method "
+                "and no independent measure",
+            ),
+            (
+                None,
+                "come from a column whose origin the config does not state, so they may not be "
+                "independent of the waveform",
+            ),
+        ):
+            if names := [
+                name for name, each in dataset["labels"].items() if each["independent"] is independent
+            ]:
+                yield f"The labels for {' and '.join(names)} {caution}."
+    for target, each in targets.items():
+        if each.clock.basis == "assumed" or each.clock.mhz < found.config.hardware.clock_mhz:
+            yield f"On {target}, seconds and rates rest on {each.clock.text}."
+        if each.figures["load"].value > 1:
+            yield f"On {target}, the RTL cannot keep up with {stated_rate(found.config):,.0f} events/s."
+    if found.hls and found.hls.details.get("meets_event_rate") is False:
+        yield "By its own estimate, the HLS project does not reach hardware.event_rate_hz."
+    if found.edited:
+        yield (
+            f"Edited by hand, and checked as edited: {', '.join(found.edited)}. "
+            "Counted figures are those of the generated design."
+        )
+    for report in found.vendor:
+        yield f"{report.file} (design {report.design}) is shown as given; it may be of another model."
+
+
+def _not_measured(found: Findings) -> Iterator[str]:
+    for stage in found.stages:
+        yield from stage.not_measured
+    if not found.targets:
+        yield "Cycles, resources and bit-exactness: a float model has no hardware."
+    for target, each in found.targets.items():
+        if not each.synth:
+            yield f"Resources and timing on {target}: no synthesis has run on this design."
+    if found.targets and not any(each.faults for each in found.targets.values()):
+        yield "Single-event upsets: `sigmapulse faults` has not run on this model."
+    for name in found.superseded:
+        yield f"{name}: its last run was on an older model, design or tool, so its results are left out."
+    if found.targets:
+        yield "Power, and behaviour on a board: sigmapulse runs no physical hardware."

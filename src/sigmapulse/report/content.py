@@ -1,0 +1,95 @@
+"""The content of `report.json`. The page shows nothing that is not in here, plots aside."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from sigmapulse.errors import InputError
+from sigmapulse.evidence import Comparison, Figure, Source
+from sigmapulse.report.vendor import VendorReport
+
+FORMAT = "sigmapulse-report"
+VERSION = 1
+MAX_BYTES = 16 * 2**20
+
+Status = Literal["pass", "conditional", "not measured", "fail"]
+"""`conditional` is met at a clock that no routing has confirmed."""
+
+
+class Requirement(BaseModel):
+    name: str
+    key: str
+    """Where the config states it."""
+    bound: Literal["max", "min"]
+    limit: int | float
+    unit: str
+    status: Status
+    value: int | float | None = None
+    margin: float | None = None
+    """Room to spare, as a share of the limit; negative when it fails, None when the limit is 0."""
+    source: Source | None = None
+    note: str = ""
+
+
+class Verdict(BaseModel):
+    status: Literal["pass", "incomplete", "fail"]
+    summary: str
+    requirements: list[Requirement]
+    cautions: list[str]
+
+
+class Clock(BaseModel):
+    """The clock behind every time and rate that is not in cycles."""
+
+    mhz: float
+    basis: Literal["routed", "assumed"]
+    text: str
+
+
+class Implementation(BaseModel):
+    """The RTL for one synthesis target. `design`, `synthesis` and `faults` are the stages' own details."""
+
+    figures: dict[str, Figure]
+    clock: Clock
+    design: dict[str, Any]
+    synthesis: dict[str, Any] = Field(default_factory=dict)
+    faults: dict[str, Any] = Field(default_factory=dict)
+    tests: list[dict[str, Any]] = Field(default_factory=list)
+
+
+class Report(BaseModel):
+    format: Literal["sigmapulse-report"] = "sigmapulse-report"
+    version: int = VERSION
+    name: str
+    generated: str
+    target: str | None
+    """The entry of `targets` whose figures are repeated in `figures`. None for a float model."""
+    verdict: Verdict
+    figures: dict[str, Figure]
+    model: dict[str, Any]
+    hls: dict[str, Any]
+    targets: dict[str, Implementation]
+    vendor: list[VendorReport]
+    physics: dict[str, Any]
+    verification: list[Comparison]
+    provenance: dict[str, Any]
+    not_measured: list[str]
+
+
+def read_report(path: Path) -> Report:
+    try:
+        with path.open("rb") as stream:
+            stored = json.loads(stream.read(MAX_BYTES))
+        if stored["format"] != FORMAT:
+            raise InputError(f"{path}: format is {stored['format']!r}, not {FORMAT!r}")
+        if stored["version"] > VERSION:
+            raise InputError(
+                f"{path}: version {stored['version']} is newer than this sigmapulse reads; upgrade"
+            )
+        return Report.model_validate(stored)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValidationError, ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: is not a whole sigmapulse report.json") from None

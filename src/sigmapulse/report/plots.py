@@ -1,0 +1,168 @@
+"""The physics plots, as SVG images to embed."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sigmapulse.metrics import calibration_curve, roc_curve
+from sigmapulse.report.assembly import Arrays
+
+_BLUE, _ORANGE, _GREY, _RED = "#1f5fa8", "#d9822b", "#7a8594", "#b3261e"
+_KIND_COLOURS = (_BLUE, _ORANGE, "#17703c", "#8e44ad", _RED, "#0e8f9c", _GREY)
+_MODEL_STYLES: dict[str, dict[str, Any]] = {
+    "integer": {"color": _BLUE, "linewidth": 1.5},
+    "float": {"color": _ORANGE, "linewidth": 1.2, "linestyle": "--"},
+}
+_STYLE: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "legend.handlelength": 1.5,
+    "svg.hashsalt": "sigmapulse",
+    "text.parse_math": False,  # Units are the user's text.
+}
+_WIDTH_INCHES = 10
+_EXAMPLES = 6
+_CURVE_POINTS = 400
+
+
+def physics_plots(arrays: Arrays, physics: Mapping[str, Any], targets: list[str]) -> dict[str, str]:
+    """Data URIs: `target/<name>` for each target, `examples`, and `outliers` if there are any."""
+    plotter = _Plotter(arrays, physics)
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        plots = {
+            f"target/{name}": _image(3, 2.7, plotter.target, column, name)
+            for column, name in enumerate(targets)
+        }
+        if plotter.kinds:
+            plots["outliers"] = _image(2, 3.0, plotter.outliers)
+        plots["examples"] = _image(2 + min(len(plotter.kinds), 4), 2.3, plotter.examples)
+    return plots
+
+
+def _image(panels: int, height: float, draw: Callable[..., None], *arguments: Any) -> str:
+    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
+    draw(list(figure.subplots(1, panels)), *arguments)
+    content = io.BytesIO()
+    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+class _Plotter:
+    def __init__(self, arrays: Arrays, physics: Mapping[str, Any]) -> None:
+        self.arrays, self.physics = arrays, physics
+        self.models = [model for model in _MODEL_STYLES if f"{model}/mean" in arrays]
+        self.final = self.models[0]
+        self.kinds = list(physics["metrics"][self.final]["outliers"])
+
+    def target(self, panels: list[Axes], column: int, name: str) -> None:
+        residuals, pulls, calibration = panels
+        labels = self.arrays["test_labels"][:, column]
+        bins = int(np.clip(np.sqrt(len(labels)), 15, 60))
+        reach = 1.3 * np.quantile(np.abs(self.arrays[f"{self.final}/mean"][:, column] - labels), 0.995) or 1
+        for model in self.models:
+            mean, sigma = (self.arrays[f"{model}/{key}"][:, column] for key in ("mean", "sigma"))
+            style = _MODEL_STYLES[model] | {"label": model}
+            _histogram(residuals, mean - labels, np.linspace(-reach, reach, bins + 1), style)
+            _histogram(pulls, (mean - labels) / sigma, np.linspace(-5, 5, bins + 1), style)
+            calibration.plot(*calibration_curve(mean, sigma, labels), **style)
+        x = np.linspace(-5, 5, 101)
+        normal = len(labels) * 10 / bins * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+        pulls.plot(x, normal, color=_GREY, linewidth=0.9, label="unit Gaussian", zorder=0)
+        calibration.plot([0, 1], [0, 1], color=_GREY, linewidth=0.9, label="ideal", zorder=0)
+        unit = self.physics["units"][name]
+        residuals.set(title=f"{name}: residuals", xlabel=f"result - label ({unit})", ylabel="test events")
+        residuals.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
+        pulls.set(title=f"{name}: pulls", xlabel="residual / reported sigma", ylabel="test events")
+        calibration.set(title=f"{name}: calibration", xlabel="stated confidence", ylabel="observed share")
+        for each in panels:
+            each.legend(loc="upper left")
+
+    def outliers(self, panels: list[Axes]) -> None:
+        roc, scores = panels
+        normal = self.arrays[f"{self.final}/score"]
+        of_kind = {kind: self.arrays[f"outliers/{kind}/{self.final}/score"] for kind in self.kinds}
+        logs = {kind: np.log10(np.maximum(each, 1e-9)) for kind, each in ({"": normal} | of_kind).items()}
+        edges = np.linspace(
+            min(logs[""].min(), -1), min(max(1, *(each.max() for each in logs.values())), 6), 60
+        )
+        _histogram(
+            scores,
+            logs[""],
+            edges,
+            {"color": _GREY, "fill": True, "alpha": 0.4, "label": "normal"},
+            shares=True,
+        )
+        for index, kind in enumerate(self.kinds):
+            style = {"color": _KIND_COLOURS[index % len(_KIND_COLOURS)], "label": kind.replace("_", " ")}
+            _histogram(scores, logs[kind], edges, style, shares=True)
+            for model in self.models:
+                curve = roc_curve(
+                    self.arrays[f"{model}/score"], self.arrays[f"outliers/{kind}/{model}/score"]
+                )
+                efficiency, rejection = (
+                    each[np.linspace(0, len(each) - 1, _CURVE_POINTS).astype(int)] for each in curve
+                )
+                hidden = {} if model == self.final else {"label": None, "linewidth": 0.9}
+                roc.plot(efficiency, rejection, **(_MODEL_STYLES[model] | style | hidden))
+        roc.axvline(
+            self.physics["signal_efficiency"],
+            color="black",
+            linewidth=0.8,
+            linestyle=":",
+            label="working point",
+        )
+        scores.axvline(0, color="black", linewidth=0.8, linestyle=":", label="threshold")
+        roc.set(
+            title="ROC" + " (dashed: float)" * (len(self.models) > 1),
+            xlabel="normal pulses kept",
+            ylabel="outliers flagged",
+            ylim=(0, 1.03),
+        )
+        scores.set(
+            title="Variance against its threshold",
+            xlabel="log10(variance / threshold), worst target",
+            ylabel="share of the kind",
+        )
+        roc.legend(loc="lower left")
+        scores.legend()
+
+    def examples(self, panels: list[Axes]) -> None:
+        codes, flagged = self.arrays["test_codes"], self.arrays[f"{self.final}/ood"].astype(bool)
+        groups = {
+            "normal, passed": (codes[~flagged], flagged[~flagged]),
+            "normal, flagged": (codes[flagged], flagged[flagged]),
+        }
+        for kind in self.kinds:
+            groups[kind.replace("_", " ")] = (
+                self.arrays[f"outliers/{kind}/codes"],
+                self.arrays[f"outliers/{kind}/{self.final}/ood"],
+            )
+        times = np.arange(codes.shape[1]) * self.physics["period_ns"]
+        for panel, (title, (pulses, flags)) in zip(panels, groups.items(), strict=False):
+            for pulse, flag in zip(pulses[:_EXAMPLES], flags, strict=False):
+                panel.plot(times, pulse, color=_RED if flag else _BLUE, linewidth=0.8, alpha=0.8)
+            if not len(pulses):
+                panel.text(0.5, 0.5, "none", ha="center", transform=panel.transAxes)
+            panel.set(title=title, xlabel=self.physics["units"].get("time", "ns"))
+        panels[0].set(ylabel="ADC code")
+
+
+def _histogram(
+    panel: Axes, values: Any, edges: Any, style: Mapping[str, Any], *, shares: bool = False
+) -> None:
+    """Values out of range land in the end bins, so that no tail is hidden."""
+    counts, _ = np.histogram(np.clip(values, edges[0], edges[-1]), edges)
+    panel.stairs(counts / len(values) if shares else counts, edges, **style)

@@ -1,0 +1,73 @@
+"""From measured cycles to seconds, rates and dead time."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from sigmapulse.evidence import Figure, Source
+from sigmapulse.report.content import Clock
+
+ARRIVALS = 300_000
+# With fewer losses than this, the 95 % upper limit for none is reported.
+DEAD_TIME_FLOOR = 3 / ARRIVALS
+
+
+def working_clock(configured_mhz: float, fmax: Figure | None) -> Clock:
+    """The configured clock, or the most that timing analysis allows if that is less."""
+    wanted = f"{configured_mhz:g} MHz"
+    if fmax is None:
+        return Clock(
+            mhz=configured_mhz,
+            basis="assumed",
+            text=f"an assumed {wanted}, which no timing analysis has checked",
+        )
+    routed = fmax.source == "routed"
+    analysis = "routing" if routed else "timing analysis before layout"
+    if fmax.value < configured_mhz:
+        text = f"{fmax.value:.1f} MHz, the most that {analysis} allows; the config asks for {wanted}"
+    else:
+        text = f"{'' if routed else 'an assumed '}{wanted}; {analysis} allows {fmax.value:.1f} MHz"
+    return Clock(mhz=min(configured_mhz, fmax.value), basis="routed" if routed else "assumed", text=text)
+
+
+def dead_time(rate_hz: float, latency_s: float, interval_s: float, capacity: int) -> float:
+    """The share of Poisson triggers that find `capacity` events in the design, for a source that cannot wait.
+
+    With room for one event this is the non-paralysable `x / (1 + x)`, where `x` is rate times latency:
+
+    >>> round(dead_time(1000, 1e-3, 1e-3, capacity=1), 2)
+    0.5
+    """
+    arrivals = np.cumsum(np.random.default_rng(0).exponential(1 / rate_hz, ARRIVALS))
+    departures: deque[float] = deque([-np.inf] * capacity, maxlen=capacity)
+    lost = 0
+    for arrival in arrivals.tolist():
+        if arrival < departures[0]:
+            lost += 1
+        else:
+            departures.append(max(arrival + latency_s, departures[-1] + interval_s))
+    return max(lost / ARRIVALS, DEAD_TIME_FLOOR)
+
+
+def timing_figures(
+    measured: Mapping[str, Figure], clock: Clock, rate_hz: float, capacity: int
+) -> dict[str, Figure]:
+    source: Source = "routed" if clock.basis == "routed" else "estimated"
+    micros = {
+        name: measured[f"{name}_cycles"].value / clock.mhz
+        for name in ("latency", "queued_latency", "interval")
+        if f"{name}_cycles" in measured
+    }
+    lost = dead_time(rate_hz, micros["latency"] * 1e-6, micros["interval"] * 1e-6, capacity)
+    figures = {
+        f"{name}_us": Figure(value=value, unit="us", source=source) for name, value in micros.items()
+    } | {
+        "event_rate_hz": Figure(value=1e6 / micros["interval"], unit="events/s", source=source),
+        "load": Figure(value=rate_hz * micros["interval"] * 1e-6, unit="share", source=source),
+        "dead_time": Figure(value=lost, unit="share", source="estimated"),
+    }
+    if clock.basis == "routed":
+        fastest = measured["fmax_mhz"].value * 1e6 / measured["interval_cycles"].value
+        figures["event_rate_at_fmax_hz"] = Figure(value=fastest, unit="events/s", source="routed")
+    return figures
