@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sigmapulse.config.file_options import MAX_RECORD_SAMPLES, Name, Reading
 from sigmapulse.config.section import Section
+from sigmapulse.config.simulation import Simulation
 
 
 def _listed(value: Any) -> Any:
@@ -103,6 +104,7 @@ class Data(Reading):
     """Keys left out are worked out from the training events. Positions count the file's samples."""
 
     file: Files = Field((), description="A digitizer file, a glob, or a list of them. Default: simulate.")
+    simulation: Simulation = Simulation()
     samples: int = Field(64, ge=2, le=1024, description="Samples in the window that the network sees.")
     subsample: int | None = Field(
         None, ge=1, le=2**16, description="The window keeps one sample in this many."

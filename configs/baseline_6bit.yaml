@@ -1,0 +1,3 @@
+# The baseline with 6-bit weights and hidden activations.
+extends: baseline_8bit
+bits: {weights: 6, activations: 6}

@@ -1,0 +1,191 @@
+"""The float ensemble: the software reference that quantization is measured against."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from sigmapulse.errors import InputError
+from sigmapulse.model.ensemble import Integers, NumberFormat
+from sigmapulse.model.geometry import Geometry
+from sigmapulse.model.storage import read_archive, write_archive
+from sigmapulse.model.units import Floats
+
+FORMAT = "sigmapulse-float-ensemble"
+VERSION = 1
+# The range of the integer model's outputs, so that exp() stays finite.
+LOG_VARIANCE_LIMIT = 16.0
+_EVENTS_AT_ONCE = 256
+
+Singles = NDArray[np.float32]
+Matrices = Sequence[Singles]
+"""One member. For each layer, the weights as (kernel * inputs, outputs) with the bias as one more row."""
+
+
+def patches(shape: Geometry, inputs: Singles) -> Singles:
+    """What each output position reads: (events, inputs) to (events * positions, kernel * channels)."""
+    if shape.pad_total:
+        left = shape.pad_left * shape.in_channels
+        padded = np.zeros((len(inputs), shape.inputs + shape.pad_total * shape.in_channels), np.float32)
+        padded[:, left : left + shape.inputs] = inputs
+        inputs = padded
+    width = shape.kernel * shape.in_channels
+    return sliding_window_view(inputs, width, axis=1)[:, :: shape.stride * shape.in_channels].reshape(
+        -1, width
+    )
+
+
+def layer_sums(shape: Geometry, matrix: Singles, inputs: Singles) -> Singles:
+    """A layer before its activation: (events, inputs) to (events, outputs)."""
+    sums = np.ascontiguousarray(patches(shape, inputs)) @ matrix[:-1]
+    sums += matrix[-1]
+    return np.asarray(sums).reshape(len(inputs), shape.outputs)
+
+
+def hidden_activations(
+    geometry: Sequence[Geometry], matrices: Matrices, inputs: Singles
+) -> Iterator[Singles]:
+    """Each hidden layer's output. A caller may change one in place before the next is computed."""
+    for shape, matrix in zip(geometry[:-1], matrices, strict=False):
+        inputs = np.maximum(layer_sums(shape, matrix, inputs), 0)
+        yield inputs
+
+
+def forward(geometry: Sequence[Geometry], matrices: Matrices, inputs: Singles) -> Singles:
+    """One member's outputs, (events, 2 * targets)."""
+    outputs = np.empty((len(inputs), geometry[-1].outputs), np.float32)
+    for start in range(0, len(inputs), _EVENTS_AT_ONCE):
+        rows = slice(start, start + _EVENTS_AT_ONCE)
+        *_, last = inputs[rows], *hidden_activations(geometry, matrices, inputs[rows])
+        outputs[rows] = layer_sums(geometry[-1], matrices[-1], last)
+    return outputs
+
+
+@dataclass(frozen=True)
+class FloatTarget:
+    """A member's mean `y` stands for `center + scale * y`. `offset` and `threshold` are in physical units."""
+
+    name: str
+    unit: str
+    center: float
+    scale: float
+    offset: float = 0.0
+    gain: float = 1.0
+    threshold: float = float(np.finfo(np.float32).max)
+
+
+@dataclass(frozen=True, eq=False)
+class FloatResults:
+    """Calibrated, in physical units. `clipped` is (events,); the others are (events, targets)."""
+
+    mean: Floats
+    aleatoric: Floats
+    epistemic: Floats
+    flagged: NDArray[np.bool_]
+    clipped: NDArray[np.bool_]
+
+    @property
+    def variance(self) -> Floats:
+        return self.aleatoric + self.epistemic
+
+    @property
+    def ood(self) -> NDArray[np.bool_]:
+        return np.asarray(self.flagged.any(axis=1))
+
+
+def mixture(outputs: NDArray[Any]) -> tuple[Floats, Floats, Floats]:
+    """The mean, aleatoric variance and epistemic variance of (events, members, 2 * targets) outputs.
+
+    >>> [part.item() for part in mixture(np.array([[[1.0, 0.0], [5.0, 0.0]]]))]
+    [3.0, 1.0, 4.0]
+    """
+    means = outputs[:, :, 0::2].astype(np.float64)
+    log_variances = np.clip(outputs[:, :, 1::2], -LOG_VARIANCE_LIMIT, LOG_VARIANCE_LIMIT)
+    return means.mean(axis=1), np.exp(log_variances, dtype=np.float64).mean(axis=1), means.var(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class FloatEnsemble:
+    """Members that take the same ADC codes as the integer ensemble does."""
+
+    input: NumberFormat
+    geometry: tuple[Geometry, ...]
+    members: tuple[Matrices, ...]
+    targets: tuple[FloatTarget, ...]
+    preparation: Mapping[str, Any] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        expected = [(shape.kernel * shape.in_channels + 1, shape.out_channels) for shape in self.geometry]
+        chained = all(a.outputs == b.inputs for a, b in zip(self.geometry, self.geometry[1:], strict=False))
+        if not (self.members and expected and chained and self.geometry[-1].outputs == 2 * len(self.targets)):
+            raise InputError("the layers do not lead from the samples to two outputs for each target")
+        for index, member in enumerate(self.members):
+            if [matrix.shape for matrix in member] != expected:
+                raise InputError(f"member {index}: the weights do not have the layers' shapes")
+            if not all(np.isfinite(matrix).all() for matrix in member):
+                raise InputError(f"member {index}: a weight is not finite")
+
+    @property
+    def samples(self) -> int:
+        return self.geometry[0].inputs
+
+    def member_outputs(self, codes: Integers) -> Singles:
+        """(events, members, 2 * targets): each target's mean and log-variance, in the network's units."""
+        inputs = codes.astype(np.float32)
+        return np.stack([forward(self.geometry, member, inputs) for member in self.members], axis=1)
+
+    def run(self, codes: Integers) -> FloatResults:
+        center, scale, offset, gain, threshold = np.array(
+            [(t.center, t.scale, t.offset, t.gain, t.threshold) for t in self.targets]
+        ).T
+        mean, aleatoric, epistemic = mixture(self.member_outputs(codes))
+        aleatoric, epistemic = gain * scale**2 * aleatoric, gain * scale**2 * epistemic
+        clipped = np.asarray(np.isin(codes, (self.input.low, self.input.high)).any(axis=1))
+        return FloatResults(
+            center + scale * mean + offset, aleatoric, epistemic, aleatoric + epistemic > threshold, clipped
+        )
+
+
+def save_float_ensemble(ensemble: FloatEnsemble, path: Path) -> None:
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "input": asdict(ensemble.input),
+        "geometry": [asdict(shape) for shape in ensemble.geometry],
+        "members": len(ensemble.members),
+        "targets": [asdict(target) for target in ensemble.targets],
+        "preparation": dict(ensemble.preparation),
+        "provenance": dict(ensemble.provenance),
+    }
+    arrays = {
+        f"member{index}/layer{layer}": matrix
+        for index, member in enumerate(ensemble.members)
+        for layer, matrix in enumerate(member)
+    }
+    write_archive(path, header, arrays)
+
+
+def load_float_ensemble(path: Path) -> FloatEnsemble:
+    header, arrays = read_archive(path, FORMAT, VERSION)
+    try:
+        geometry = tuple(Geometry(**shape) for shape in header["geometry"])
+        return FloatEnsemble(
+            NumberFormat(**header["input"]),
+            geometry,
+            tuple(
+                [arrays[f"member{index}/layer{layer}"].astype(np.float32) for layer in range(len(geometry))]
+                for index in range(header["members"])
+            ),
+            tuple(FloatTarget(**target) for target in header["targets"]),
+            dict(header["preparation"]),
+            dict(header["provenance"]),
+        )
+    except KeyError as error:
+        raise InputError(f"{path}: {error} is missing") from None
+    except (InputError, TypeError, ValueError, ZeroDivisionError) as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,77 @@
+"""Scoring a config for a search, without touching the events that its final figures come from."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sigmapulse import events, metrics
+from sigmapulse.config.schema import Config
+from sigmapulse.events.dataset import Dataset
+from sigmapulse.model.calibration import calibrate, calibrate_float
+from sigmapulse.model.ensemble import Ensemble
+from sigmapulse.model.floating import FloatEnsemble
+from sigmapulse.train.assembly import float_ensemble, integer_ensemble
+from sigmapulse.train.evaluation import Evaluation
+from sigmapulse.train.members import train_members
+from sigmapulse.train.problem import Problem
+
+_DEVELOPMENT_SEED_BIT = 1 << 30
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """On validation events. `nll` is summed over the targets; `auc` is the mean over the outlier kinds."""
+
+    nll: float
+    auc: float | None
+    nll_by_target: dict[str, float]
+    auc_by_kind: dict[str, float]
+    model: Ensemble | FloatEnsemble
+
+
+def development_dataset(config: Config, files: Sequence[Path] = ()) -> Dataset:
+    """The config's data with the validation split in place of the test split.
+
+    Simulated outliers are drawn from another seed. Of a file's, only every second one is kept.
+    """
+    dataset = events.build_dataset(config.data, config.targets, files)
+    outliers = {kind: codes[::2] for kind, codes in dataset.outliers.items()}
+    if dataset.description["simulated"]:
+        simulation = config.data.simulation
+        few = {"train": 100, "validation": 100, "test": 100, "seed": simulation.seed ^ _DEVELOPMENT_SEED_BIT}
+        data = config.data.model_copy(update={"simulation": simulation.model_copy(update=few)})
+        outliers = dict(events.build_dataset(data, config.targets).outliers)
+    return replace(dataset, test=dataset.validation, outliers=outliers)
+
+
+def score_candidate(
+    config: Config,
+    dataset: Dataset,
+    *,
+    workers: int | None = 1,
+    checkpoints: Path | None = None,
+    log: Path = Path(os.devnull),
+) -> Score:
+    """Train and calibrate `config` on a `development_dataset`. Diverged training is a CheckError.
+
+    `workers=0` trains in this process, for callers that are worker processes themselves. Candidates that
+    share `checkpoints` and differ only in bits or in members share their float training.
+    """
+    problem, validation = Problem.of(config, dataset), dataset.validation
+    with tempfile.TemporaryDirectory() as scratch:
+        members = train_members(problem, config.members, checkpoints or Path(scratch), log, workers=workers)
+    fit_on = (validation.codes, validation.labels, config.training.signal_efficiency)
+    model: Ensemble | FloatEnsemble
+    if config.bits:
+        model = calibrate(integer_ensemble(problem, dataset, members), *fit_on)
+    else:
+        model = calibrate_float(float_ensemble(problem, dataset, members), *fit_on)
+    result = Evaluation.of(model, replace(dataset, test=validation))
+    nll = metrics.event_nll(result.test.mean, result.test.sigma, validation.labels).mean(axis=0)
+    aucs = {kind: metrics.auc(result.test.score, each.score) for kind, each in result.outliers.items()}
+    auc = float(np.mean(list(aucs.values()))) if aucs else None
+    return Score(float(nll.sum()), auc, dict(zip(dataset.targets, nll.tolist(), strict=True)), aucs, model)

@@ -1,0 +1,70 @@
+"""The trained QKeras members against the golden model, layer by layer, with zero tolerance."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sigmapulse.errors import CheckError
+from sigmapulse.events.dataset import Dataset
+from sigmapulse.evidence import Comparison, Evidence
+from sigmapulse.model import golden
+from sigmapulse.model.bounds import ensemble_bounds
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.model.stimulus import corner_events
+from sigmapulse.progress import warn
+from sigmapulse.train.formats import Formats
+from sigmapulse.train.members import Weights
+from sigmapulse.train.workers import Advance, run_tasks
+
+NAME = "QKeras members"
+_PULSES = 2000
+_OUTLIERS_OF_A_KIND = 50
+
+
+def comparison_events(ensemble: Ensemble, dataset: Dataset) -> Integers:
+    """Test pulses, topped up from the other splits if they are few; outliers; the arithmetic's corners."""
+    splits = (dataset.test, dataset.validation, dataset.train)
+    pulses = np.vstack([split.codes[:_PULSES] for split in splits])[:_PULSES]
+    outliers = [codes[:_OUTLIERS_OF_A_KIND] for codes in dataset.outliers.values()]
+    return np.vstack([pulses, *outliers, corner_events(ensemble)])
+
+
+def compare_member(
+    ensemble: Ensemble, member: int, weights: Weights, formats: Formats, codes: Integers, advance: Advance
+) -> None:
+    from sigmapulse.train.qkeras_member import layer_codes, qkeras_member
+
+    convs = sum(layer.is_conv for layer in ensemble.layers)
+    model = qkeras_member(weights.matrices, weights.fraction_bits, formats, ensemble.geometry, convs)
+    layers = zip(
+        layer_codes(model, formats, codes), golden.layer_outputs(ensemble, member, codes), strict=True
+    )
+    for name, (found, expected) in zip(ensemble.layer_names, layers, strict=True):
+        if len(differing := np.argwhere(found != expected)):
+            event, output = differing[0]
+            raise CheckError(
+                f"QKeras differs from the golden model: event {event}, member {member}, first in {name}: "
+                f"output {output} is {found[event, output]:.10g}, not {expected[event, output]}"
+            )
+    advance(1)
+
+
+def compare_with_qkeras(
+    ensemble: Ensemble, members: list[Weights], formats: Formats, codes: Integers, log: Path, workers: int
+) -> Evidence:
+    """A mismatch is a CheckError. Sums that float32 cannot hold exactly are not compared, and that is said."""
+    for member, layers in enumerate(ensemble_bounds(ensemble)):
+        for name, bounds in zip(ensemble.layer_names, layers, strict=True):
+            if not bounds.exact_in_float32:
+                reason = (
+                    f"{NAME} against the golden model: the sums of member {member}, {name} can reach "
+                    f"{bounds.partial_magnitude:,}, and Keras's float32 is exact only below 2^24; use fewer bits"
+                )
+                warn(f"not compared: {reason}")
+                return Evidence(not_measured=[reason])
+    tasks = [
+        partial(compare_member, ensemble, index, each, formats, codes) for index, each in enumerate(members)
+    ]
+    run_tasks("Comparing QKeras with the golden model", tasks, len(tasks), log, workers)
+    return Evidence(comparisons=[Comparison(name=NAME, events=len(codes), mismatches=0)])

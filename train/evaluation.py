@@ -1,0 +1,116 @@
+"""A calibrated model's predictions on the test split and the outliers, and their metrics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmapulse import metrics
+from sigmapulse.events.dataset import Dataset
+from sigmapulse.model import units
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.model.fast import FastEnsemble
+from sigmapulse.model.floating import FloatEnsemble
+from sigmapulse.model.storage import read_archive, write_archive
+from sigmapulse.model.units import Floats
+
+_FORMAT = "sigmapulse-evaluation"
+_VERSION = 1
+# Keeps the file within what `read_archive` will unpack. The metrics use every event.
+_MOST_STORED_BYTES = 2**27
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """In physical units, (events, targets). `ratio` is the variance over its threshold; `ood` is (events,)."""
+
+    mean: Floats
+    sigma: Floats
+    ratio: Floats
+    ood: NDArray[np.bool_]
+
+    @property
+    def score(self) -> Floats:
+        """What the flag cuts on, at 1."""
+        return np.asarray(self.ratio.max(axis=1))
+
+
+def predictions(model: Ensemble | FloatEnsemble, codes: Integers) -> Predictions:
+    thresholds = np.array([target.threshold for target in model.targets], np.float64)
+    if isinstance(model, FloatEnsemble):
+        floats = model.run(codes)
+        return Predictions(floats.mean, np.sqrt(floats.variance), floats.variance / thresholds, floats.ood)
+    results = FastEnsemble(model).run(codes)
+    mean, sigma = units.physical_mean(model, results.mean), units.physical_sigma(model, results.variance)
+    return Predictions(mean, sigma, results.variance / np.maximum(thresholds, 1), results.ood)
+
+
+def target_metrics(dataset: Dataset, target: int, mean: Floats, sigma: Floats) -> dict[str, metrics.Estimate]:
+    """Of one target's predictions on the test split. A time has no natural zero, so no percentages."""
+    is_time = dataset.targets[target] in dataset.preparation.get("timed", ("time",))
+    test = dataset.test
+    return metrics.regression_metrics(mean, sigma, test.labels[:, target], test.event, relative=not is_time)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    test: Predictions
+    outliers: Mapping[str, Predictions]
+
+    @classmethod
+    def of(cls, model: Ensemble | FloatEnsemble, dataset: Dataset) -> "Evaluation":
+        outliers = {kind: predictions(model, codes) for kind, codes in dataset.outliers.items() if len(codes)}
+        return cls(predictions(model, dataset.test.codes), outliers)
+
+    def metrics(self, dataset: Dataset) -> dict[str, Any]:
+        test, event, names = self.test, dataset.test.event, list(enumerate(dataset.targets))
+        return {
+            "targets": {
+                name: target_metrics(dataset, at, test.mean[:, at], test.sigma[:, at]) for at, name in names
+            },
+            "efficiency": metrics.share_estimate(~test.ood, event),
+            "outliers": {
+                kind: {
+                    "events": len(each.ood),
+                    "auc": metrics.auc_estimate(test.score, each.score, event),
+                    "auc_by_target": {
+                        name: metrics.auc(test.ratio[:, at], each.ratio[:, at]) for at, name in names
+                    },
+                    "flagged": float(each.ood.mean()),
+                }
+                for kind, each in self.outliers.items()
+            },
+        }
+
+
+def write_evaluation(path: Path, dataset: Dataset, models: Mapping[str, Evaluation]) -> None:
+    kinds = [kind for kind, codes in dataset.outliers.items() if len(codes)]
+    test = dataset.test
+    arrays: dict[str, NDArray[Any]] = {
+        "test_codes": test.codes.astype(np.int32),
+        "test_labels": test.labels,
+        "test_event": test.event,
+    }
+    arrays |= {f"outliers/{kind}/codes": dataset.outliers[kind].astype(np.int32) for kind in kinds}
+    for model, evaluation in models.items():
+        groups = {f"outliers/{kind}/{model}": each for kind, each in evaluation.outliers.items()}
+        for prefix, each in ({model: evaluation.test} | groups).items():
+            arrays |= {f"{prefix}/{name}": getattr(each, name) for name in ("mean", "sigma", "ood", "score")}
+    most_rows = _MOST_STORED_BYTES // sum(array[:1].nbytes for array in arrays.values())
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "targets": dataset.targets,
+        "units": dataset.units,
+        "period_ns": dataset.period_ns,
+        "outliers": kinds,
+        "models": list(models),
+    }
+    write_archive(path, header, {name: array[:most_rows] for name, array in arrays.items()})
+
+
+def read_evaluation(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    return read_archive(path, _FORMAT, _VERSION)

@@ -1,0 +1,149 @@
+"""The training loop of one member, and its float stage."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sigmapulse.errors import CheckError
+from sigmapulse.model.ensemble import Integers
+from sigmapulse.model.floating import LOG_VARIANCE_LIMIT, Matrices, Singles, forward, layer_sums
+from sigmapulse.train import graph, soap
+from sigmapulse.train.problem import Problem
+from sigmapulse.train.unfamiliar import unfamiliar_inputs
+from sigmapulse.train.workers import Advance
+
+_BLOCK_STEPS = 20
+_WARM_UP_STEPS = 100
+_VALIDATIONS = 25
+_INITIALIZATION_EVENTS = 1024
+_UNFAMILIAR_DRAWS = 40_000
+
+
+def validation_nll(outputs: Singles, labels: Singles) -> float:
+    """Without its constant, averaged over events and targets."""
+    log_variances = np.clip(outputs[:, 1::2].astype(np.float64), -LOG_VARIANCE_LIMIT, None)
+    return float(np.mean((outputs[:, 0::2] - labels) ** 2 * np.exp(-log_variances) + log_variances) / 2)
+
+
+def _shuffled(rows: int, count: int, rng: np.random.Generator) -> Iterator[Integers]:
+    """Endless runs of `count` row numbers, epoch after epoch."""
+    waiting = np.empty(0, np.int64)
+    while True:
+        while len(waiting) < count:
+            waiting = np.concatenate([waiting, rng.permutation(rows)])
+        yield waiting[:count]
+        waiting = waiting[count:]
+
+
+class Fitter:
+    """Holds one member's batches and optimizer state through one stage."""
+
+    def __init__(
+        self, problem: Problem, matrices: Matrices, rng: np.random.Generator, advance: Advance
+    ) -> None:
+        settings = problem.training
+        self._problem, self._rng, self._advance = problem, rng, advance
+        self._run = graph.compiled_block(
+            graph.Architecture(problem.geometry, problem.formats.bits, problem.dropout)
+        )
+        self._moments = [soap.initial_moments(each.shape, settings.optimizer == "soap") for each in matrices]
+        self._rows = _shuffled(len(problem.codes), _BLOCK_STEPS * settings.batch_size, rng)
+        self._steps_done = 0
+        self._extra = math.ceil(settings.unfamiliar_share * settings.batch_size)
+        self._unfamiliar: Integers = np.empty((0, problem.codes.shape[1]), np.int64)
+        if self._extra:
+            draws = min(_UNFAMILIAR_DRAWS, max(self._extra * problem.steps, 1000))
+            self._unfamiliar = unfamiliar_inputs(problem.codes, problem.adc, draws, rng)
+
+    def _block(self, rates: Singles) -> graph.Block:
+        problem, rows = self._problem, next(self._rows).reshape(_BLOCK_STEPS, -1)
+        codes = problem.codes[rows]
+        if len(self._unfamiliar):
+            codes = np.hstack([codes, self._rng.choice(self._unfamiliar, (_BLOCK_STEPS, self._extra))])
+        steps = self._steps_done + 1 + np.arange(_BLOCK_STEPS, dtype=np.float32)
+        self._steps_done += _BLOCK_STEPS
+        seeds = self._rng.integers(2**31, size=_BLOCK_STEPS, dtype=np.int32)
+        return graph.Block(problem.inputs(codes), problem.labels[rows], rates, steps, seeds)
+
+    def fit(
+        self,
+        matrices: Matrices,
+        rates: Singles,
+        stage: graph.Stage,
+        judge: Callable[[Matrices], float],
+        looks: int,
+    ) -> list[Singles]:
+        """One step for each of `rates`. Early stopping keeps what `judge` finds best, of about `looks` tried."""
+        blocks = np.pad(rates, (0, -len(rates) % _BLOCK_STEPS)).reshape(-1, _BLOCK_STEPS)
+        best, best_loss, current = list(matrices), judge(matrices), list(matrices)
+        for index, block_rates in enumerate(blocks):
+            tensors, moments = self._run(current, self._moments, stage, self._block(block_rates))
+            current = [np.array(tensor) for tensor in tensors]
+            if not all(np.isfinite(each).all() for each in (*current, *(state.second for state in moments))):
+                raise CheckError(
+                    f"training diverged within {self._steps_done} steps: a weight is no longer finite; "
+                    "lower training.learning_rate"
+                )
+            self._moments = [soap.refreshed(state) for state in moments]
+            self._advance(min(_BLOCK_STEPS, len(rates) - index * _BLOCK_STEPS))
+            if (len(blocks) - 1 - index) % max(len(blocks) // looks, 1) == 0:
+                loss = judge(current)
+                print(f"step {self._steps_done}: validation loss {loss:.4f}", flush=True)
+                if loss < best_loss or not self._problem.training.early_stopping:
+                    best, best_loss = current, loss
+        return best
+
+
+def learning_rates(problem: Problem, steps: int, peak: float) -> Singles:
+    if problem.training.schedule == "constant":
+        return np.full(steps, peak, np.float32)
+    step = np.arange(steps)
+    warm_up = np.minimum((step + 1) / max(min(_WARM_UP_STEPS, steps // 5), 1), 1)
+    return np.asarray(peak * warm_up * (1 - step / max(steps, 1)), dtype=np.float32)
+
+
+def initial_matrices(problem: Problem, rng: np.random.Generator) -> list[Singles]:
+    """Random weights, scaled so that each layer's sums have unit spread and each ReLU starts half on."""
+    values = problem.inputs(rng.choice(problem.codes, _INITIALIZATION_EVENTS))
+    matrices = []
+    for shape in problem.geometry:
+        matrix = rng.standard_normal((shape.kernel * shape.in_channels + 1, shape.out_channels), np.float32)
+        sums = layer_sums(shape, matrix, values).reshape(-1, shape.out_channels)
+        matrix[-1] -= sums.mean(axis=0)
+        matrix /= max(float(np.sqrt(sums.var(axis=0).mean())), 1e-3)
+        values = np.maximum(layer_sums(shape, matrix, values), 0)
+        matrices.append(matrix)
+    matrices[-1] *= 0.1
+    return matrices
+
+
+def require_learning(problem: Problem, loss: float, stage: str) -> None:
+    """A member that a constant answer beats has diverged, or has been given nothing to learn."""
+    constant = np.column_stack([problem.labels.mean(axis=0), np.log(problem.labels.var(axis=0))]).reshape(
+        1, -1
+    )
+    if not loss < (limit := validation_nll(constant, problem.validation_labels)):
+        raise CheckError(
+            f"{stage} training diverged or learned nothing: the validation loss is {loss:.3g}, and a constant "
+            f"answer has {limit:.3g}; check the labels, training.learning_rate, training.steps and bits"
+        )
+
+
+def train_float(problem: Problem, member: int, advance: Advance) -> tuple[list[Singles], float]:
+    """A member's float weights and their validation loss."""
+    settings, rng = problem.training, np.random.default_rng([problem.training.seed, member, 0])
+    inputs = problem.inputs(problem.validation_codes)
+
+    def judge(matrices: Matrices) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return validation_nll(forward(problem.geometry, matrices, inputs), problem.validation_labels)
+
+    matrices = initial_matrices(problem, rng)
+    stage = graph.Stage(
+        np.array(False), np.zeros(len(matrices), np.float32), np.float32(settings.weight_decay)
+    )
+    rates = learning_rates(problem, problem.steps, settings.learning_rate)
+    matrices = Fitter(problem, matrices, rng, advance).fit(matrices, rates, stage, judge, _VALIDATIONS)
+    require_learning(problem, loss := judge(matrices), "float")
+    return matrices, loss

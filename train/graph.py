@@ -1,0 +1,110 @@
+"""The network, its loss and a block of optimizer steps as one XLA program.
+
+Weights, scales and the stage are all arguments, so one compilation serves both stages of every member.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import qkeras
+import tensorflow as tf
+
+from sigmapulse.config.schema import Bits
+from sigmapulse.model.floating import LOG_VARIANCE_LIMIT
+from sigmapulse.model.geometry import Geometry
+from sigmapulse.train import soap
+from sigmapulse.train.formats import ACTIVATION_INTEGER_BITS
+
+_UNFAMILIAR_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Architecture:
+    geometry: tuple[Geometry, ...]
+    bits: Bits
+    dropout: float = 0.0
+
+
+class Stage(NamedTuple):
+    """`quantized` turns the activation quantizers on. A layer's `weight_range` is 0 until it is rounded."""
+
+    quantized: Any
+    weight_ranges: Any
+    weight_decay: Any
+
+
+class Block(NamedTuple):
+    """Each field has one entry a step. The rows of `inputs` beyond those of `labels` are unfamiliar ones."""
+
+    inputs: Any
+    labels: Any
+    rates: Any
+    steps: Any
+    seeds: Any
+
+
+def _patches(shape: Geometry, inputs: Any) -> Any:
+    """A convolution as a matrix product: XLA's own is ten times slower on a CPU at these sizes."""
+    if shape.in_length == shape.kernel == 1:
+        return inputs
+    hops = -(-shape.kernel // shape.stride)
+    groups, group = shape.out_length + hops - 1, shape.stride * shape.in_channels
+    left = shape.pad_left * shape.in_channels
+    padded = tf.pad(inputs, [[0, 0], [left, max(groups * group - left - shape.inputs, 0)]])
+    grouped = tf.reshape(padded[:, : groups * group], [-1, groups, group])
+    windows = tf.concat([grouped[:, hop : hop + shape.out_length] for hop in range(hops)], axis=2)
+    width = shape.kernel * shape.in_channels
+    return tf.reshape(windows[:, :, :width], [-1, width])
+
+
+def outputs(architecture: Architecture, matrices: list[Any], stage: Stage, inputs: Any, seed: Any) -> Any:
+    quantize_weights = qkeras.quantized_bits(architecture.bits.weights, 0, alpha=1)
+    quantize_activations = qkeras.quantized_relu(architecture.bits.activations, ACTIVATION_INTEGER_BITS)
+    values = inputs
+    for index, (shape, matrix) in enumerate(zip(architecture.geometry, matrices, strict=True)):
+        if index:
+            values = tf.where(stage.quantized, quantize_activations(values), tf.nn.relu(values))
+            if architecture.dropout:
+                values = tf.nn.experimental.stateless_dropout(values, architecture.dropout, [seed, index])
+        weights, span = matrix[:-1], stage.weight_ranges[index]
+        weights = tf.where(span > 0, span * quantize_weights(tf.math.divide_no_nan(weights, span)), weights)
+        values = tf.reshape(_patches(shape, values) @ weights + matrix[-1], [-1, shape.outputs])
+    return values
+
+
+def loss(results: Any, labels: Any) -> Any:
+    """Gaussian NLL on the labelled rows. On the others, a penalty on variances below the labels' own."""
+    events = labels.shape[0]
+    means, log_variances = results[:events, 0::2], results[:events, 1::2]
+    log_variances = tf.maximum(log_variances, -LOG_VARIANCE_LIMIT)
+    total = tf.reduce_mean((means - labels) ** 2 * tf.exp(-log_variances) + log_variances) / 2
+    if results.shape[0] > events:
+        total += _UNFAMILIAR_WEIGHT * tf.reduce_mean(tf.nn.softplus(-results[events:, 1::2]))
+    return total
+
+
+@lru_cache(maxsize=4)
+def compiled_block(architecture: Architecture) -> Any:
+    """A function from (matrices, moments, stage, block) to the new matrices and moments."""
+
+    def run(matrices: list[Any], moments: list[soap.Moments], stage: Stage, block: Block) -> Any:
+        def step(at: Any, matrices: list[Any], moments: list[soap.Moments]) -> Any:
+            with tf.GradientTape() as tape:
+                tape.watch(matrices)
+                results = outputs(architecture, matrices, stage, block.inputs[at], block.seeds[at])
+                value = loss(results, block.labels[at])
+            new_matrices, new_moments = [], []
+            for index, gradient in enumerate(tape.gradient(value, matrices)):
+                matrix = matrices[index]
+                is_weight = tf.range(matrix.shape[0])[:, None] < matrix.shape[0] - 1
+                free = tf.cast(~is_weight | tf.equal(stage.weight_ranges[index], 0), tf.float32)
+                update, state = soap.direction(gradient * free, moments[index], block.steps[at])
+                update += stage.weight_decay * tf.cast(is_weight, tf.float32) * matrix
+                new_matrices.append(matrix - block.rates[at] * free * update)
+                new_moments.append(state)
+            return at + 1, new_matrices, new_moments
+
+        return tf.while_loop(lambda at, *_: at < block.rates.shape[0], step, (0, matrices, moments))[1:]
+
+    return tf.function(run, jit_compile=True, autograph=False)
