@@ -1,5 +1,6 @@
 """A YAML file, however it was saved, as a tree of nodes. Size and depth are bounded."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from sigmapulse.events.text import decode_text
 MAX_BYTES = 64 * 1024
 MAX_DEPTH = 16
 
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \u00a0]+", re.MULTILINE)
+
 
 class _ShallowLoader(yaml.SafeLoader):
     depth = 0
@@ -19,7 +23,7 @@ class _ShallowLoader(yaml.SafeLoader):
         self.depth += 1
         if self.depth > MAX_DEPTH:
             problem = f"nested more than {MAX_DEPTH} levels deep"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())  # type: ignore[no-untyped-call]
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
@@ -27,7 +31,8 @@ class _ShallowLoader(yaml.SafeLoader):
 
 def read_document(path: Path) -> yaml.MappingNode:
     """The file's top mapping. Nothing is constructed, so no tag can run code and no alias is expanded."""
-    text = "\n".join(line.rstrip(" \t") for line in decode_text(_read(path), path).split("\n"))
+    text = "\n".join(line.rstrip() for line in decode_text(_read(path), path).split("\n"))
+    text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
         root = yaml.compose(text, _ShallowLoader)
     except yaml.MarkedYAMLError as error:

@@ -127,8 +127,9 @@ class Reader:
             if word == str(choice).lower():
                 return choice
         if _is_null(node):
-            if NoneType in kinds and not word and _known_keys(kinds):
-                raise self._error(node, key, "is empty; give its keys, write `null`, or remove the line")
+            # Taking it for null would quietly lift a budget, or make a float model.
+            if NoneType in kinds and not word:
+                raise self._error(node, key, "is empty; give a value, write `null`, or remove the line")
             # A section whose lines are all commented out changes nothing.
             return {} if not word and _known_keys(kinds) else None
         if bool in kinds and word in _BOOLEANS:

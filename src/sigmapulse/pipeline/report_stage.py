@@ -88,9 +88,11 @@ class _Gatherer:
         if rtl and options is not None:
             synth: Record | None = self._ensure(stages.synth(target, rtl, options))
         else:
-            synth = self._if_current(f"synth-{target}", lambda last: rtl and stages.synth(target, rtl, last))
+            synth = self._if_current(
+                f"synth-{target}", lambda last: stages.synth(target, rtl, last) if rtl else None
+            )
         faults = self._if_current(
-            stages.name("faults", target), lambda last: rtl and stages.faults(target, last)
+            stages.name("faults", target), lambda last: stages.faults(target, last) if rtl else None
         )
         if rtl and (wanted or synth or faults):
             self.records[rtl_stage.name] = rtl

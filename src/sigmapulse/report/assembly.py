@@ -129,7 +129,7 @@ def stated_rate(config: Config) -> float:
 
 def _vendor_figures(reports: Sequence[VendorReport]) -> dict[str, Figure]:
     """Under names of their own, since nothing proves that a vendor's report is of this design."""
-    figures = {}
+    figures: dict[str, Figure] = {}
     for index, report in enumerate(reports):
         earlier = sum(each.kind == report.kind for each in reports[:index])
         prefix = _VENDOR_PREFIXES[report.kind] + (str(earlier + 1) if earlier else "")
