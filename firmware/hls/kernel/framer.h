@@ -1,0 +1,53 @@
+// The framer reads one frame, and gives every member its own copy of exactly SAMPLES codes.
+//
+// hls4ml's streamed convolutions count positions in static variables, so a single missing sample
+// would shift every later event. A short frame is therefore filled with zeros and a long one is
+// cut; the status tells the combiner to void that one result.
+#ifndef SIGMAPULSE_FRAMER_H
+#define SIGMAPULSE_FRAMER_H
+
+#include "platform.h"
+
+#pragma hls_design block
+static void frame_event(Stream<SampleBeat> &samples, Stream<MemberInput> copies[MEMBERS],
+                        Stream<FrameStatus> &statuses) {
+    bool ended = false;
+    bool is_short = false;
+    bool clipped = false;
+
+#pragma hls_pipeline_init_interval 1
+COPY:
+    for (int position = 0; position < SAMPLES; position++) {
+#pragma HLS PIPELINE II = 1
+        MemberInput sample;
+        sample[0] = 0;
+        if (ended) {
+            is_short = true;
+        } else {
+            const SampleBeat beat = samples.read();
+            ended = beat.last != 0;
+            // InputCode wraps, which drops the unused upper bits and finds the sign.
+            sample[0] = InputCode(beat.data);
+            clipped |= sample[0] == INPUT_LOW || sample[0] == INPUT_HIGH;
+        }
+#pragma hls_unroll yes
+    FAN_OUT:
+        for (int member = 0; member < MEMBERS; member++) {
+#pragma HLS UNROLL
+            copies[member].write(sample);
+        }
+    }
+
+    const bool is_long = !ended;
+#pragma hls_pipeline_init_interval 1
+DISCARD:
+    while (!ended) {
+#pragma HLS PIPELINE II = 1
+#pragma HLS LOOP_TRIPCOUNT min = 0 max = 0
+        ended = samples.read().last != 0;
+    }
+
+    statuses.write(is_short ? STATUS_SHORT_FRAME : is_long ? STATUS_LONG_FRAME : clipped ? STATUS_CLIPPED : 0);
+}
+
+#endif

@@ -1,0 +1,76 @@
+// The few things that Vitis HLS and Catapult spell differently. Each tool ignores the other's pragmas.
+#ifndef SIGMAPULSE_PLATFORM_H
+#define SIGMAPULSE_PLATFORM_H
+
+#include "design.h"
+
+#ifdef SIGMAPULSE_CATAPULT
+
+#include <ac_channel.h>
+#include <ac_fixed.h>
+#include <ac_int.h>
+
+template <int BITS> using Unsigned = ac_int<BITS, false>;
+template <int BITS> using Signed = ac_int<BITS, true>;
+template <class T> using Stream = ac_channel<T>;
+typedef ac_fixed<INPUT_BITS, INPUT_BITS, INPUT_SIGNED> InputCode;
+typedef ac_fixed<OUTPUT_BITS, OUTPUT_BITS, true, AC_RND_CONV, AC_SAT> OutputCode;
+
+template <int BITS, int WIDTH> static Unsigned<BITS> get_field(const Unsigned<WIDTH> &word, int low) {
+    return word.template slc<BITS>(low);
+}
+
+template <int BITS, int WIDTH> static void set_field(Unsigned<WIDTH> &word, int low, Unsigned<BITS> value) {
+    word.set_slc(low, value);
+}
+
+#else
+
+#include <ap_fixed.h>
+#include <ap_int.h>
+#include <hls_stream.h>
+#include <type_traits>
+
+template <int BITS> using Unsigned = ap_uint<BITS>;
+template <int BITS> using Signed = ap_int<BITS>;
+template <class T> using Stream = hls::stream<T>;
+typedef std::conditional<INPUT_SIGNED, ap_fixed<INPUT_BITS, INPUT_BITS>, ap_ufixed<INPUT_BITS, INPUT_BITS>>::type
+    InputCode;
+typedef ap_fixed<OUTPUT_BITS, OUTPUT_BITS, AP_RND_CONV, AP_SAT> OutputCode;
+
+template <int BITS, int WIDTH> static Unsigned<BITS> get_field(const Unsigned<WIDTH> &word, int low) {
+    return word.range(low + BITS - 1, low);
+}
+
+template <int BITS, int WIDTH> static void set_field(Unsigned<WIDTH> &word, int low, Unsigned<BITS> value) {
+    word.range(low + BITS - 1, low) = value;
+}
+
+#endif
+
+// One transfer on the input port: an ADC code in the low INPUT_BITS, and the end-of-frame mark.
+#if defined(SIGMAPULSE_CATAPULT) || defined(SIGMAPULSE_PLAIN_CXX)
+struct SampleBeat {
+    Unsigned<16> data;
+    Unsigned<1> last;
+};
+#else
+// Vitis makes a TLAST only from its own type, whose header is not among the open-source ones.
+#include <ap_axi_sdata.h>
+typedef ap_axiu<16, 0, 0, 0> SampleBeat;
+#endif
+
+#include "nnet_utils/nnet_types.h"
+
+// What a member reads, SAMPLES times an event, and what it writes, once.
+typedef nnet::array<InputCode, 1> MemberInput;
+typedef nnet::array<OutputCode, 2 * TARGETS> MemberOutput;
+
+// The result word's status bits that the framer knows: STATUS_CLIPPED and the frame errors.
+typedef Unsigned<8> FrameStatus;
+// One slot a target, lowest first. Slots are 64 bits so that each starts on a 32-bit register.
+static const int THRESHOLD_SLOT_BITS = 64;
+typedef Unsigned<THRESHOLD_SLOT_BITS * TARGETS> Thresholds;
+typedef Unsigned<STATUS_BITS + TARGETS * (MEAN_BITS + VARIANCE_BITS)> ResultWord;
+
+#endif

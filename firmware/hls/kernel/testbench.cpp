@@ -1,0 +1,197 @@
+// Sends frames through the ensemble, one at a time, and compares the result words.
+//
+//     testbench [VECTORS [RESULTS [--layers]]]
+//
+// After its header, VECTORS has a frame a line, with `last` on the line's final sample:
+//
+//     <expected word in hex, or ->  <thresholds, joined by commas, or `calibrated`>  <samples ...>
+//
+// RESULTS gets the calibrated thresholds, then a line a frame: the word and, with --layers, a
+// digest of every layer of every member. The exit status is 0 only if all went well.
+#include <cstdint>
+#include <cstdio>
+#include <fstream>
+#include <iostream>
+#include <map>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "ensemble.h"
+#include "simulation.h"
+
+#ifdef SIGMAPULSE_CATAPULT
+#include <mc_scverify.h>
+#else
+#define CCS_MAIN(count, arguments) int main(count, arguments)
+#define CCS_DESIGN(top) top
+#define CCS_RETURN(status) return status
+#endif
+
+// hls4ml's members copy each layer's output to these buffers while tracing is on.
+namespace nnet {
+bool trace_enabled = false;
+std::map<std::string, void *> *trace_outputs = nullptr;
+size_t trace_type_size = sizeof(double);
+} // namespace nnet
+
+namespace {
+
+const char VECTORS_HEADER[] = "sigmapulse-hls-vectors 1";
+
+class LayerTrace {
+  public:
+    void enable() {
+        for (const TracedLayer &layer : TRACED_LAYERS) {
+            values.emplace_back(layer.size);
+            buffers[layer.name] = values.back().data();
+        }
+        nnet::trace_outputs = &buffers;
+        nnet::trace_enabled = true;
+    }
+
+    void write_digests(std::ostream &out) const {
+        for (const std::vector<double> &layer : values) {
+            std::uint64_t digest = 0;
+            for (double value : layer) {
+                digest = digest * DIGEST_FACTOR + static_cast<std::int64_t>(value);
+            }
+            out << ' ' << digest;
+        }
+    }
+
+  private:
+    std::vector<std::vector<double>> values;
+    std::map<std::string, void *> buffers;
+};
+
+// A stream that is read while empty, or left with data, hangs real hardware. The C models only
+// print a warning, so whatever the design prints is caught here and counts as a failure.
+class CaughtOutput {
+  public:
+    CaughtOutput() : console(std::cout.rdbuf(caught.rdbuf())) {}
+    ~CaughtOutput() { std::cout.rdbuf(console); }
+
+    void require_no_warning() const {
+        const std::string text = caught.str();
+        const std::size_t start = text.find("WARNING");
+        if (start != std::string::npos) {
+            throw std::runtime_error(text.substr(start, text.find('\n', start) - start));
+        }
+        std::cerr << text;
+    }
+
+  private:
+    std::ostringstream caught;
+    std::streambuf *console;
+};
+
+Thresholds parse_thresholds(const std::string &text) {
+    Thresholds thresholds = 0;
+    std::istringstream fields(text);
+    for (int target = 0; target < TARGETS; target++) {
+        unsigned long long value = CALIBRATED_THRESHOLDS[target];
+        if (text != "calibrated" && !(fields >> value)) {
+            throw std::runtime_error("the vectors need one threshold a target");
+        }
+        fields.ignore(1);
+        set_field<VARIANCE_BITS>(thresholds, target * THRESHOLD_SLOT_BITS, value);
+    }
+    return thresholds;
+}
+
+std::string to_hex(const ResultWord &word) {
+    std::string text;
+    for (int low = ResultWord::width - 4; low >= 0; low -= 4) {
+        text += "0123456789abcdef"[get_field<4>(word, low).to_int()];
+    }
+    return text;
+}
+
+std::string run_frame(std::istream &fields) {
+    std::string threshold_text;
+    fields >> threshold_text;
+    const Thresholds thresholds = parse_thresholds(threshold_text);
+    std::vector<int> codes;
+    for (int code; fields >> code;) {
+        codes.push_back(code);
+    }
+    if (codes.empty() || !fields.eof()) {
+        throw std::runtime_error("the vectors need samples, as whole numbers");
+    }
+
+    static Stream<SampleBeat> samples;
+    static Stream<ResultWord> results;
+    for (std::size_t position = 0; position < codes.size(); position++) {
+        SampleBeat beat = SampleBeat();
+        beat.data = codes[position];
+        beat.last = position + 1 == codes.size();
+        samples.write(beat);
+    }
+
+    const CaughtOutput output;
+    CCS_DESIGN(SIGMAPULSE_TOP)(samples, thresholds, results);
+    const ResultWord word = results.read();
+    expect_drained(samples, "samples");
+    expect_drained(results, "results");
+    output.require_no_warning();
+    return to_hex(word);
+}
+
+int run_vectors(std::istream &vectors, std::ostream &results, const LayerTrace &trace) {
+    for (unsigned long long threshold : CALIBRATED_THRESHOLDS) {
+        results << threshold << ' ';
+    }
+    results << '\n';
+
+    int frames = 0, compared = 0, mismatches = 0;
+    for (std::string line; std::getline(vectors, line);) {
+        std::istringstream fields(line);
+        std::string expected, word;
+        if (!(fields >> expected)) {
+            continue;
+        }
+        try {
+            word = run_frame(fields);
+        } catch (const std::runtime_error &error) {
+            std::cout << "FAIL: frame " << frames << ": " << error.what() << std::endl;
+            return 1;
+        }
+        results << word;
+        trace.write_digests(results);
+        results << '\n';
+        compared += expected != "-";
+        if (expected != "-" && expected != word) {
+            mismatches++;
+            std::cout << "frame " << frames << ": " << word << ", expected " << expected << '\n';
+        }
+        frames++;
+    }
+    const bool passed = frames > 0 && mismatches == 0;
+    std::cout << (passed ? "PASS: " : "FAIL: ") << frames << " frames, " << compared << " compared, " << mismatches
+              << " mismatches" << std::endl;
+    return passed ? 0 : 1;
+}
+
+} // namespace
+
+CCS_MAIN(int count, char *arguments[]) {
+    const char *path = count > 1 ? arguments[1] : "vectors.txt";
+    std::ifstream vectors(path);
+    std::string header;
+    std::getline(vectors, header);
+    if (header.substr(0, header.find('\r')) != VECTORS_HEADER) {
+        std::cout << "FAIL: " << path << " is missing, or does not start with " << VECTORS_HEADER << std::endl;
+        CCS_RETURN(2);
+    }
+    std::ofstream results;
+    if (count > 2) {
+        results.open(arguments[2]);
+    }
+    LayerTrace trace;
+    if (count > 3 && std::string(arguments[3]) == "--layers") {
+        trace.enable();
+    }
+    CCS_RETURN(run_vectors(vectors, results, trace));
+}

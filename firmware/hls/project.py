@@ -1,0 +1,130 @@
+"""Writing the self-contained HLS project."""
+
+import re
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+
+from sigmapulse.config.hardware import Hardware
+from sigmapulse.files import generated_folder, write_json
+from sigmapulse.firmware.hls import manifest
+from sigmapulse.firmware.hls.chatter import chatter_to
+from sigmapulse.firmware.hls.naming import member_name, output_name, top_name
+from sigmapulse.firmware.hls.rendering import render
+from sigmapulse.firmware.hls.reuse import plan_reuse
+from sigmapulse.firmware.hls.vectors import DIGEST_FACTOR, shipped_frames, write_vectors
+from sigmapulse.model import combiner, results, units
+from sigmapulse.model.ensemble import GAIN_BITS, GAIN_FRACTION_BITS, VARIANCE_BITS, Ensemble, Integers
+from sigmapulse.progress import step, warn
+
+_KERNEL = Path(__file__).parent / "kernel"
+# Padding, the layer itself and its activation.
+_STAGES_PER_LAYER = 3
+
+
+def write_project(
+    ensemble: Ensemble, hardware: Hardware, name: str, codes: Integers, folder: Path, log: Path
+) -> None:
+    backend, top, plan = hardware.hls_backend, top_name(name), plan_reuse(ensemble, hardware)
+    if not plan.meets_event_rate:
+        warn(
+            f"hardware.event_rate_hz leaves {plan.cycles_per_event:,} cycles an event, and the HLS design "
+            f"needs about {plan.interval_cycles:,} at its fastest; its reuse factors are set for that"
+        )
+    members = [member_name(member) for member in range(len(ensemble.members))]
+    with generated_folder(folder) as staging:
+        with step("Converting the members with hls4ml", len(members)) as advance:
+            for index, member in enumerate(members):
+                with chatter_to(log):
+                    from sigmapulse.firmware.hls import conversion
+
+                    graph = conversion.convert_member(ensemble, index, plan, backend)
+                    conversion.write_member(graph, backend, top, staging / "members" / member)
+                advance(1)
+        values = {
+            "name": _plain(name),
+            "top": top,
+            "backend": backend,
+            "members": members,
+            "libraries": conversion.write_libraries(backend, staging / "lib"),
+            "part": hardware.hls_part,
+            "clock_ns": f"{1000 / hardware.clock_mhz:.6g}",
+            "plan": plan,
+        } | model_values(ensemble)
+
+        for part, pattern in (("src", "*.h"), ("tb", "*.cpp")):
+            (staging / part).mkdir()
+            for source in _KERNEL.glob(pattern):
+                shutil.copyfile(source, staging / part / source.name)
+        for file in ("src/design.h", "src/ensemble.h", "src/ensemble.cpp", "Makefile", "README.md"):
+            render(Path(file).name, staging / file, **values)
+        render(f"{backend}.tcl", staging / "build.tcl", **values)
+        write_vectors(staging / "tb" / "vectors.txt", shipped_frames(ensemble, codes), len(ensemble.targets))
+        project = manifest.Project(
+            backend=backend,
+            top=top,
+            model=manifest.model_digest(ensemble),
+            hls4ml=version("hls4ml"),
+            reuse=plan,
+        )
+        write_json(staging / manifest.FILE, project.model_dump())
+
+
+def _plain(text: str) -> str:
+    """Users' text, with nothing left that could end a comment or a table cell."""
+    return re.sub(r"[^\w .%/*^()-]", "_", text)
+
+
+def model_values(ensemble: Ensemble) -> dict[str, object]:
+    return {
+        "samples": ensemble.samples,
+        "input": ensemble.input,
+        "targets": ensemble.targets,
+        "units": [_plain(target.unit) for target in ensemble.targets],
+        "mean_steps": units.mean_steps(ensemble),
+        "variance_steps": units.variance_steps(ensemble),
+        "fields": results.word_layout([target.name for target in ensemble.targets]),
+        "constants": _constants(ensemble),
+        "exp_table": combiner.EXP_TABLE.tolist(),
+        "digest_factor": DIGEST_FACTOR,
+        "events_in_flight": _STAGES_PER_LAYER * len(ensemble.layers) + 4,
+        "traced": [
+            (output_name(member, layer), shape.outputs)
+            for member in range(len(ensemble.members))
+            for layer, shape in zip(ensemble.layer_names, ensemble.geometry, strict=True)
+        ],
+    }
+
+
+def _constants(ensemble: Ensemble) -> dict[str, dict[str, int]]:
+    derived = combiner.CombinerConstants.of(ensemble)
+    return {
+        "The network": {
+            "MEMBERS": len(ensemble.members),
+            "TARGETS": len(ensemble.targets),
+            "SAMPLES": ensemble.samples,
+            "INPUT_BITS": ensemble.input.bits,
+            "INPUT_SIGNED": int(ensemble.input.signed),
+            "INPUT_LOW": ensemble.input.low,
+            "INPUT_HIGH": ensemble.input.high,
+            "OUTPUT_BITS": ensemble.output.bits,
+        },
+        "The combiner's arithmetic": {
+            "LOG2_E": combiner.LOG2_E,
+            "LOG_SHIFT": derived.log_shift,
+            "LOG_OFFSET": derived.log_offset,
+            "EXP_INDEX_BITS": combiner.EXP_INDEX_BITS,
+            "EXP_FRACTION_BITS": combiner.EXP_FRACTION_BITS,
+            "SPREAD_SHIFT": derived.spread_shift,
+            "GAIN_BITS": GAIN_BITS,
+            "GAIN_FRACTION_BITS": GAIN_FRACTION_BITS,
+        },
+        "The result word": {
+            "STATUS_BITS": results.STATUS_BITS,
+            "MEAN_BITS": results.MEAN_BITS,
+            "VARIANCE_BITS": VARIANCE_BITS,
+            "FLAGGED_AT": results.FLAGGED_AT,
+            "SATURATED_AT": results.SATURATED_AT,
+        }
+        | {f"STATUS_{bit.name}": bit.value for bit in results.Status},
+    }
