@@ -59,7 +59,7 @@ def write_rtl(
         return _TEMPLATES.get_template(f"{template}.j2").render(context)
 
     sources = {
-        "sp_register_map.sv": render("register_map.sv"),
+        "sp_map.sv": render("register_map.sv"),
         **modules,
         f"{design.top}.sv": render("top.sv"),
     }

@@ -6,9 +6,10 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from sigmapulse.errors import ToolError
 from sigmapulse.firmware.rtl.design import Design, source_files
 from sigmapulse.firmware.rtl.writer import MEMORY_FOLDER
-from sigmapulse.tools import find_tool, require_tool, run_tool
+from sigmapulse.tools import find_tool, log_tail, require_tool, run_tool
 
 OLDEST_VERSION = (0, 71)
 NETLIST_JSON = "netlist.json"
@@ -55,4 +56,11 @@ def elaborate(design: Design, rtl_folder: Path, work: Path) -> list[str]:
 
 def run_yosys(commands: Sequence[str], work: Path, log: Path) -> None:
     (work / "synthesis.ys").write_text("\n".join(commands) + "\n", encoding="utf-8")
-    run_tool([find_yosys(), "-s", "synthesis.ys"], cwd=work, log=log)
+    # Yosys keeps its own log, because its WebAssembly build loses standard output once ABC has run.
+    own_log = work / "yosys.log"
+    own_log.touch()
+    status = run_tool([find_yosys(), "-q", "-d", "-t", "-l", own_log.name, "synthesis.ys"], cwd=work, log=log, check=False)
+    with log.open("ab") as stream:
+        stream.write(own_log.read_bytes())
+    if status:
+        raise ToolError(f"Yosys stopped with status {status}; {log} ends:\n{log_tail(log)}")

@@ -58,7 +58,7 @@ module sp_axil #(
   } state_t;
 
   state_t d, q;
-  sp_state #(.WIDTH($bits(state_t)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
+  sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
 
   always_comb begin
     d = q;

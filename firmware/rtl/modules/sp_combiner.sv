@@ -60,7 +60,7 @@ module sp_combiner #(
   } state_t;
 
   state_t d, q;
-  sp_state #(.WIDTH($bits(state_t)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
+  sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
 
   wire target_done = q.tail == COMPARED;
   wire last_target = q.target == TARGET_BITS'(TARGETS - 1);

@@ -38,10 +38,9 @@ module sp_cursor #(
     logic [31:0]          checksum;
   } state_t;
 
-  localparam int STATE_BITS = $bits(state_t);
-  localparam logic [STATE_BITS-1:0] REWOUND = STATE_BITS'(DESIGN_ID);
-
   state_t d, q;
+  localparam int STATE_BITS = $bits(q);
+  localparam logic [STATE_BITS-1:0] REWOUND = STATE_BITS'(DESIGN_ID);
   sp_state #(.WIDTH(STATE_BITS), .RESET(REWOUND), .PROTECT(PROTECT)) u_state (
       .clk_i, .rst_ni, .d_i(d), .q_o(q)
   );

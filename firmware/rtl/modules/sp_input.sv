@@ -49,9 +49,8 @@ module sp_input #(
     logic [PLACE_BITS-1:0]          place;
   } state_t;
 
-  localparam int STATE_BITS = $bits(state_t);
-
   state_t d, q;
+  localparam int STATE_BITS = $bits(q);
   sp_state #(.WIDTH(STATE_BITS), .RESET(STATE_BITS'(FIRST_COLUMN)), .PROTECT(PROTECT)) u_state (
       .clk_i, .rst_ni, .d_i(d), .q_o(q)
   );

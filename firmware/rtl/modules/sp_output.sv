@@ -35,7 +35,7 @@ module sp_output #(
   } state_t;
 
   state_t d, q;
-  sp_state #(.WIDTH($bits(state_t)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
+  sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
 
   wire [QUEUE_BITS-1:0] write_slot = q.finished[QUEUE_BITS-1:0];
   wire [QUEUE_BITS-1:0] read_slot = q.delivered[QUEUE_BITS-1:0];

@@ -1,6 +1,6 @@
 // The register file, and the rule that no result comes from a half-loaded model: the first word
 // written makes the model invalid, only a whole image with the right checksum makes it valid again,
-// and no event starts in between. sp_register_map gives the addresses and says what each is for.
+// and no event starts in between. sp_map gives the addresses and says what each is for.
 
 `default_nettype none
 
@@ -46,8 +46,6 @@ module sp_registers #(
     output wire                    memory_error_o
 );
 
-  import sp_register_map::*;
-
   localparam int IMAGE_WORDS = WEIGHT_BANKS * WEIGHT_ROWS + BIAS_BANKS * BIAS_ROWS + 4 * TARGETS;
   localparam int COUNTERS = 6;
 
@@ -65,9 +63,8 @@ module sp_registers #(
     logic [31:0]         checksum;
   } state_t;
 
-  localparam int STATE_BITS = $bits(state_t);
-
   state_t d, q;
+  localparam int STATE_BITS = $bits(q);
   sp_state #(.WIDTH(STATE_BITS), .RESET(STATE_BITS'(CHECKSUM)), .PROTECT(PROTECT)) u_state (
       .clk_i, .rst_ni, .d_i(d), .q_o(q)
   );
@@ -96,7 +93,7 @@ module sp_registers #(
   ) u_cursor (
       .clk_i,
       .rst_ni,
-      .rewind_i        (write_i && address_i == REG_CONTROL),
+      .rewind_i        (write_i && address_i == sp_map::REG_CONTROL),
       .advance_i       (q.advance),
       .word_i          (data_i),
       .in_weights_o    (in_weights),
@@ -108,17 +105,18 @@ module sp_registers #(
       .checksum_o      (image_checksum)
   );
 
-  wire [7:0] target_address = address_i - REG_OFFSET;
-  wire is_target_register = address_i >= REG_OFFSET && target_address < 8'(16 * TARGETS) && address_i[1:0] == '0;
-  wire is_threshold_low = is_target_register && address_i[3:0] == REG_THRESHOLD_LOW[3:0];
-  wire is_threshold_high = is_target_register && address_i[3:0] == REG_THRESHOLD_HIGH[3:0];
+  wire [7:0] target_address = address_i - sp_map::REG_OFFSET;
+  wire is_target_register = address_i >= sp_map::REG_OFFSET
+      && target_address < 8'(16 * TARGETS) && address_i[1:0] == '0;
+  wire is_threshold_low = is_target_register && address_i[3:0] == 4'(sp_map::REG_THRESHOLD_LOW);
+  wire is_threshold_high = is_target_register && address_i[3:0] == 4'(sp_map::REG_THRESHOLD_HIGH);
 
   for (genvar n = 0; n < 4 * TARGETS; n++) begin : g_calibration
     // The gain and the top of the threshold are 16 bits wide.
     localparam int BITS = n % 2 == 0 ? 32 : 16;
     wire [BITS-1:0] word_q;
     wire load = q.store && in_calibration && bank_o == BANK_BITS'(n);
-    wire retune = n % 4 >= 2 && write_i && address_i == REG_THRESHOLD_HIGH + 8'(n / 4 * 16);
+    wire retune = n % 4 >= 2 && write_i && address_i == sp_map::REG_THRESHOLD_HIGH + 8'(n / 4 * 16);
     wire [BITS-1:0] word = retune && n % 4 == 2 ? q.threshold_low[BITS-1:0] : data_i[BITS-1:0];
 
     sp_state #(.WIDTH(BITS), .RESET(CALIBRATION[32*n+:BITS]), .PROTECT(PROTECT)) u_word (
@@ -134,7 +132,7 @@ module sp_registers #(
     );
   end
 
-  wire [4:0] calibration_index = address_i == REG_DATA ? 5'(bank_o) : target_address[6:2];
+  wire [4:0] calibration_index = address_i == sp_map::REG_DATA ? 5'(bank_o) : target_address[6:2];
   logic [31:0] calibration_word_q;
   always_ff @(posedge clk_i) calibration_word_q <= calibration_o[32*calibration_index+:32];
 
@@ -142,32 +140,32 @@ module sp_registers #(
     data_o = '0;
     refused_o = write_i;
     case (address_i)
-      REG_VERSION: data_o = MAP_VERSION;
-      REG_DESIGN_ID: data_o = DESIGN_ID;
-      REG_CHECKSUM: data_o = q.model_valid ? q.checksum : '0;
-      REG_STATUS: begin
-        data_o[STATUS_RUNNING] = run_o;
-        data_o[STATUS_HALTED] = may_load;
-        data_o[STATUS_MODEL_VALID] = q.model_valid;
-        data_o[STATUS_MEMORY_ERROR] = q.memory_error;
+      sp_map::REG_VERSION: data_o = sp_map::MAP_VERSION;
+      sp_map::REG_DESIGN_ID: data_o = DESIGN_ID;
+      sp_map::REG_CHECKSUM: data_o = q.model_valid ? q.checksum : '0;
+      sp_map::REG_STATUS: begin
+        data_o[sp_map::STATUS_RUNNING] = run_o;
+        data_o[sp_map::STATUS_HALTED] = may_load;
+        data_o[sp_map::STATUS_MODEL_VALID] = q.model_valid;
+        data_o[sp_map::STATUS_MEMORY_ERROR] = q.memory_error;
       end
-      REG_CONTROL: begin
-        data_o[CONTROL_HALT] = q.halt;
+      sp_map::REG_CONTROL: begin
+        data_o[sp_map::CONTROL_HALT] = q.halt;
         refused_o = 1'b0;
       end
-      REG_DATA: begin
+      sp_map::REG_DATA: begin
         refused_o = !may_load || at_end;
         if (!refused_o) data_o = in_weights ? weight_word_i : in_biases ? bias_word_i : calibration_word_q;
       end
-      REG_COMMIT: refused_o = !(write_i && may_load && at_end && data_i == image_checksum);
-      REG_IMAGE_WORDS: data_o = 32'(IMAGE_WORDS);
-      REG_IMAGE_CHECKSUM: data_o = image_checksum;
-      REG_EVENTS: data_o = counts[0+:32];
-      REG_FLAGGED: data_o = counts[32+:32];
-      REG_CLIPPED: data_o = counts[64+:32];
-      REG_FRAME_ERRORS: data_o = counts[96+:32];
-      REG_CORRECTED: data_o = counts[128+:32];
-      REG_UNCORRECTABLE: data_o = counts[160+:32];
+      sp_map::REG_COMMIT: refused_o = !(write_i && may_load && at_end && data_i == image_checksum);
+      sp_map::REG_IMAGE_WORDS: data_o = 32'(IMAGE_WORDS);
+      sp_map::REG_IMAGE_CHECKSUM: data_o = image_checksum;
+      sp_map::REG_EVENTS: data_o = counts[0+:32];
+      sp_map::REG_FLAGGED: data_o = counts[32+:32];
+      sp_map::REG_CLIPPED: data_o = counts[64+:32];
+      sp_map::REG_FRAME_ERRORS: data_o = counts[96+:32];
+      sp_map::REG_CORRECTED: data_o = counts[128+:32];
+      sp_map::REG_UNCORRECTABLE: data_o = counts[160+:32];
       default: begin
         if (is_target_register) data_o = calibration_word_q;
         refused_o = write_i ? !(is_threshold_low || is_threshold_high) : !is_target_register;
@@ -180,7 +178,7 @@ module sp_registers #(
     d.awake = 1'b1;
     if (!q.awake) d.model_valid = built_in_model_intact;
     d.halted = !run_o && engine_idle_i;
-    d.advance = (read_i || write_i) && address_i == REG_DATA && may_load && !at_end;
+    d.advance = (read_i || write_i) && address_i == sp_map::REG_DATA && may_load && !at_end;
     d.store = d.advance && write_i;
     d.count = {
       uncorrectable_i,
@@ -190,9 +188,9 @@ module sp_registers #(
 
     if (uncorrectable_i) d.memory_error = 1'b1;
     if (q.store) d.model_valid = 1'b0;
-    if (write_i && address_i == REG_CONTROL) d.halt = data_i[CONTROL_HALT];
+    if (write_i && address_i == sp_map::REG_CONTROL) d.halt = data_i[sp_map::CONTROL_HALT];
     if (write_i && is_threshold_low) d.threshold_low = data_i;
-    if (accepted_write && address_i == REG_COMMIT) begin
+    if (accepted_write && address_i == sp_map::REG_COMMIT) begin
       d.model_valid = 1'b1;
       d.memory_error = 1'b0;
       d.checksum = data_i;

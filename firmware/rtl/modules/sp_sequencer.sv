@@ -69,7 +69,8 @@ module sp_sequencer #(
     emission_t                  emission;
   } job_t;
 
-  localparam int JOB_BITS = $bits(job_t);
+  job_t addressed_job;
+  localparam int JOB_BITS = $bits(addressed_job);
   localparam int COUNTER_BITS = $clog2(JOBS);
 
   typedef struct packed {
@@ -87,7 +88,7 @@ module sp_sequencer #(
   end
 
   state_t d, q;
-  sp_state #(.WIDTH($bits(state_t)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
+  sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
 
   // Constants, not a memory: nothing here can be upset or needs loading.
   wire [JOB_BITS-1:0] jobs[JOBS];
@@ -95,7 +96,7 @@ module sp_sequencer #(
     assign jobs[n] = PROGRAM[(JOBS-1-n)*JOB_BITS+:JOB_BITS];
   end
 
-  wire [JOB_BITS-1:0] addressed_job = jobs[q.counter];
+  assign addressed_job = jobs[q.counter];
   wire may_start = run_i && received_i != q.started;
 
   always_comb begin
