@@ -75,7 +75,7 @@ def test_a_failed_check_fails_again(toy):
 
 def test_an_edit_in_the_way_of_a_new_model_is_an_error(toy):
     toy.file.write_text("mine")
-    with pytest.raises(InputError, match=r"top\.sv: was changed outside"):
+    with pytest.raises(InputError, match=r"top\.sv: was written or edited outside"):
         toy.ensure("b")
     assert toy.file.read_text() == "mine"
 
@@ -101,13 +101,13 @@ def test_a_second_run_waits_and_then_finds_the_work_done(tmp_path, monkeypatch):
     assert second.calls == []
 
 
-@pytest.mark.parametrize("name", ["model/notes.txt", "logs/train.log", "report.html"])
+@pytest.mark.parametrize("name", ["sim/notes.txt", "logs/train.log", "report.html"])
 def test_a_name_that_someone_else_has_is_refused(tmp_path, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("theirs")
     folder = BuildFolder(tmp_path)
     with pytest.raises(InputError, match="choose another --out"):
-        folder.claim("model")
+        folder.claim("sim")
         folder.fresh_log("train")
         folder.write("report.html", "ours")
     assert (tmp_path / name).read_text() == "theirs"

@@ -44,9 +44,6 @@ def import_members(
     input_scale: Annotated[
         float | None, Option(metavar="X", help="Network input = (value - baseline) * X. Default: 1.")
     ] = None,
-    qkeras: Annotated[
-        str | None, Option(metavar="0.9|current", help="Which QKeras trained it. Default: by the file.")
-    ] = None,
     targets: Targets = None,
     calibrate_only: Annotated[
         bool, Option("--calibrate-only", help="Stop before the firmware stages.")
@@ -68,7 +65,7 @@ def import_members(
         if config
         else validated(Config, {"name": "imported"} | overrides, "the options")
     )
-    given = {"outputs": outputs, "labels": labels, "input_scale": input_scale, "qkeras": qkeras}
+    given = {"outputs": outputs, "labels": labels, "input_scale": input_scale}
     build = Build(settings, out, data=data or (), reading=reading)
     evidence = build.import_members(
         members, **{key: value for key, value in given.items() if value is not None}

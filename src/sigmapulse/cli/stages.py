@@ -72,8 +72,11 @@ def faults(
         int | None, Option(min=1, max=10**6, metavar="N", help="Upsets in the RTL.")
     ] = None,
     seed: Annotated[int | None, Option(min=0, metavar="N", help="Seeds the choice of bits.")] = None,
+    no_cost: Annotated[
+        bool, Option("--no-cost", help="Skip the syntheses that cost the protection.")
+    ] = False,
 ) -> None:
     """Flip bits, and count the upsets that are harmless, corrected, flagged or silent."""
-    given = {"upsets": upsets, "rtl_upsets": rtl_upsets, "seed": seed}
+    given = {"upsets": upsets, "rtl_upsets": rtl_upsets, "seed": seed, "cost": False if no_cost else None}
     evidence = build.faults(target, **{key: value for key, value in given.items() if value is not None})
     show(build, evidence, _folder(build, "faults", target))

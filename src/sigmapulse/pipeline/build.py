@@ -124,6 +124,7 @@ class Build:
         self, target: str | None = None, *, part: str | None = None, liberty: str | Path | None = None
     ) -> Evidence:
         """Open-source synthesis. `part` and `liberty` hold for later calls too."""
+        self._require_integers("synthesis")
         chosen = self._target(target)
         options = self._synthesis_options([chosen], part, liberty)[chosen]
         with self._stages("synthesis") as stages:
@@ -131,7 +132,7 @@ class Build:
             return self._runner.ensure(stages.synth(chosen, rtl, options)).evidence
 
     def faults(self, target: str | None = None, **options: int) -> Evidence:
-        """Run a bit-flip campaign. The options are `upsets`, `rtl_upsets` and `seed`."""
+        """Run a bit-flip campaign. The options are `upsets`, `rtl_upsets`, `seed` and `cost`."""
         chosen = self._target(target)
         with self._stages("an upset campaign") as stages:
             return self._runner.ensure(stages.faults(chosen, options)).evidence
@@ -149,14 +150,14 @@ class Build:
         Synthesis runs for `targets`, or else for the config's target if it has a resource budget.
         """
         named = [self._target(each) for each in ([targets] if isinstance(targets, str) else targets)]
+        if named:
+            self._require_integers("synthesis")
         own = self.config.hardware.target
         budgeted = own in self.config.budgets.resources and self.config.bits is not None
         synthesized = self._synthesis_options(
             named or [own] * bool(budgeted or part or liberty), part, liberty
         )
         vendor = [read_vendor_report(path) for path in paths(vendor_reports)]
-        if synthesized:
-            self._require_integers("synthesis")
         with self._folder.locked():
             for name in REPORT_FILES:
                 self._folder.require_free(name)
@@ -259,15 +260,22 @@ class Build:
         options = {target: self._last_options(f"synth-{target}") for target in targets}
         fpgas = [target for target in options if target != "asic"]
         if part:
+            from sigmapulse.firmware.synth.parts import choose_part
+
             if len(fpgas) != 1:
                 raise InputError("--part needs exactly one FPGA --target")
-            options[fpgas[0]] = {"part": part}
+            options[fpgas[0]] = {"part": choose_part(fpgas[0], part)[0]}
         if liberty:
             if "asic" not in options:
                 raise InputError("--liberty needs --target asic")
             if not Path(liberty).is_file():
                 raise InputError(f"{liberty}: no such file")
             options["asic"] = {"liberty": str(Path(liberty).resolve())}
+        if options.get("asic") == {}:
+            raise InputError(
+                "--target asic needs --liberty FILE; Debian's qflow-tech-osu018 has "
+                "/usr/share/qflow/tech/osu018/osu018_stdcells.lib"
+            )
         return options
 
     def _engine(self, stages: HardwareStages, engine: str) -> Callable[[Integers], Results]:

@@ -92,7 +92,7 @@ def _package_of(name: str, path: Path) -> str:
 @cache
 def _imports(name: str, path: Path) -> list[str]:
     imported = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in _statements(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             imported += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -102,6 +102,14 @@ def _imports(name: str, path: Path) -> list[str]:
             module = ".".join(part for part in (above, node.module) if part)
             imported += [module, *(f"{module}.{alias.name}" for alias in node.names)]
     return [each.removeprefix("sigmapulse.") for each in imported if each.startswith("sigmapulse.")]
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """As `ast.walk`, without the expressions, which are most of the tree."""
+    yield node
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, field, ()):
+            yield from _statements(child)
 
 
 def _data_files(folder: Path) -> Iterator[Path]:

@@ -14,7 +14,7 @@ from sigmapulse.pipeline.folder import BuildFolder
 from sigmapulse.pipeline.model_stage import ENSEMBLE, EVALUATION
 from sigmapulse.pipeline.records import Record
 from sigmapulse.pipeline.runner import Stage
-from sigmapulse.pipeline.stimulus import check_events
+from sigmapulse.pipeline.stimulus import check_events, validation_events
 
 _HLS_KEYS = {"clock_mhz", "event_rate_hz", "hls_backend", "hls_part"}
 _BUDGET_KEYS = {"target", "multipliers", "multipliers_by_target"}
@@ -59,7 +59,7 @@ class HardwareStages:
         def recheck(before: Evidence) -> Evidence:
             from sigmapulse.firmware.hls import check_hls
 
-            return check_hls(self.ensemble, out, self.codes, self.folder.fresh_log("hls"))
+            return check_hls(self.ensemble, out, self.codes, self.folder.fresh_log("hls"), vendor=vendor)
 
         inputs = (
             self._model
@@ -140,7 +140,7 @@ class HardwareStages:
         return Stage(
             f"synth-{target}",
             inputs,
-            lambda: {f"synth/{target}": "folder"} if out.is_dir() else {},
+            lambda: self.folder.sources(f"synth/{target}"),
             run,
             options,
         )
@@ -151,10 +151,8 @@ class HardwareStages:
         def run() -> Evidence:
             from sigmapulse.firmware.faults import run_campaign
 
-            out = self.folder.claim(name)
-            return run_campaign(
-                self.ensemble, self.hardware, target, self.config.name, self.codes, out, **options
-            )
+            out, codes = self.folder.claim(name), validation_events(self.folder.path / EVALUATION)
+            return run_campaign(self.ensemble, self.hardware, target, self.config.name, codes, out, **options)
 
         inputs = (
             self._model
@@ -162,7 +160,7 @@ class HardwareStages:
             | self._design(target)
             | {
                 "the campaign's options": value_hash(options),
-                "the campaign's code": code_hash("firmware.faults", "firmware.rtl.*", "sim.*"),
+                "the campaign's code": code_hash("firmware.faults.*", "firmware.rtl.*", "sim.*"),
             }
         )
         return Stage(name, inputs, dict, run, options)

@@ -10,6 +10,7 @@ from sigmapulse.config.data import Data
 from sigmapulse.config.loading import validated
 from sigmapulse.errors import CheckError, InputError
 from sigmapulse.evidence import Evidence
+from sigmapulse.files import generated_files
 from sigmapulse.pipeline.fingerprints import code_hash, value_hash, versions
 from sigmapulse.pipeline.folder import BuildFolder
 from sigmapulse.pipeline.records import Origin, Record
@@ -72,11 +73,11 @@ def ensure_model(runner: Runner, config: Config, origin: Origin) -> Record:
         return _without_its_files(runner, previous, inputs, origin, error)
     inputs |= {what: value_hash(list(each.values())) for what, each in hashes.items()}
 
-    def edited() -> list[str]:
-        # The files of a run that was stopped differ from the record too, but they are ours.
-        if previous is None or runner.is_unfinished(NAME):
-            return []
-        return [name for name, now in folder.hashes(_FILES).items() if now != previous.outputs.get(name)]
+    def not_ours() -> list[str]:
+        ours = generated_files(folder.path / NAME)
+        return [
+            name for name, now in folder.hashes(_FILES).items() if now not in ours.get(Path(name).name, [])
+        ]
 
     stage = Stage(
         NAME,
@@ -84,7 +85,7 @@ def ensure_model(runner: Runner, config: Config, origin: Origin) -> Record:
         lambda: folder.hashes(_FILES),
         lambda: _make(folder, config, origin, is_first=previous is None),
         options={"files": {path.name: digest for each in hashes.values() for path, digest in each.items()}},
-        edited=edited,
+        edited=not_ours,
     )
     record = runner.ensure(stage)
     folder.store("origin", origin)
@@ -128,22 +129,17 @@ def _without_its_files(
 
 
 def _make(folder: BuildFolder, config: Config, origin: Origin, *, is_first: bool) -> Evidence:
-    out, log = folder.claim(NAME), folder.fresh_log("train")
+    out, log = folder.path / NAME, folder.fresh_log("train")
     files = [Path(name) for name in origin.data]
-    out.mkdir(exist_ok=True)
     if origin.members:
-        from sigmapulse.train import importing
+        from sigmapulse.train.importing import import_ensemble
 
         members = [Path(name) for name in origin.members]
-        evidence = importing.import_ensemble(members, config, files, out, log, **origin.import_options)
-    else:
-        from sigmapulse import train
+        return import_ensemble(members, config, files, out, log, **origin.import_options)
+    from sigmapulse.train import train_ensemble
 
-        dataset = events.build_dataset(config.data, config.targets, files)
-        if is_first:
-            # If training is stopped, the next command resumes on the same data.
-            folder.store("origin", origin)
-        evidence = train.train_ensemble(config, dataset, out, log)
-        if config.bits is None:
-            (folder.path / ENSEMBLE).unlink(missing_ok=True)
-    return evidence
+    dataset = events.build_dataset(config.data, config.targets, files)
+    if is_first:
+        # If training is stopped, the next command resumes on the same data.
+        folder.store("origin", origin)
+    return train_ensemble(config, dataset, out, log)

@@ -45,8 +45,6 @@ class Ledger(BaseModel):
     """Working folders and logs."""
     written: dict[str, list[str]] = Field(default_factory=dict)
     """Single files, with the hashes that they may have."""
-    unfinished: list[str] = Field(default_factory=list)
-    """Stages that started and did not end, so that their outputs may differ from their record."""
 
 
 class KnownFile(BaseModel):

@@ -43,23 +43,17 @@ class Runner:
         record = self.record(stage.name)
         return record if record and not self._why_stale(stage, record) else None
 
-    def is_unfinished(self, name: str) -> bool:
-        with self.folder.ledger() as ledger:
-            return name in ledger.unfinished
-
     def ensure(self, stage: Stage, *, force: bool = False) -> Record:
         previous = self.record(stage.name)
         if previous:
             reason = self._why_stale(stage, previous)
             if not (reason or force):
-                self._mark(stage.name, unfinished=False)
                 return previous
             if reason and stage.name != "report":
                 say(f"{stage.name} is stale: {reason}")
             self._withdraw_report()
         edited = stage.edited()
         work = self._recheck(stage, previous, edited) if edited else stage.run
-        self._mark(stage.name, unfinished=True)
         self.folder.remove_leftovers(stage.name)
         started = time.monotonic()
         evidence = work()
@@ -73,7 +67,6 @@ class Runner:
             edited=edited,
         )
         self.folder.store(stage.name, record)
-        self._mark(stage.name, unfinished=False)
         self.ran.append(stage.name)
         return record
 
@@ -91,15 +84,11 @@ class Runner:
         recheck = stage.recheck
         if not (recheck and previous and previous.inputs == stage.inputs):
             raise InputError(
-                f"{self.folder.path / edited[0]}: was changed outside sigmapulse, and {stage.name} has to be "
-                "made again; move or delete the file, or choose another --out"
+                f"{self.folder.path / edited[0]}: was written or edited outside sigmapulse, and {stage.name} "
+                "has to be made again; move or delete the file, or choose another --out"
             )
         warn(f"edited by hand, so kept and checked again: {', '.join(edited)}")
         return lambda: recheck(previous.evidence)
-
-    def _mark(self, name: str, *, unfinished: bool) -> None:
-        with self.folder.ledger() as ledger:
-            ledger.unfinished = [each for each in ledger.unfinished if each != name] + [name] * unfinished
 
     def _withdraw_report(self) -> None:
         """A report must not outlive the evidence in it."""

@@ -22,3 +22,9 @@ def check_events(ensemble: Ensemble, evaluation: Path) -> Integers:
     dither = np.random.default_rng(0).integers(-3, 4, size=copies.shape)
     dithered = np.clip(copies + dither, ensemble.input.low, ensemble.input.high)
     return np.vstack([pulses, *outliers, dithered]).astype(np.int64)
+
+
+def validation_events(evaluation: Path) -> Integers:
+    """Normal pulses for an upset campaign, which may inform a design choice and so leaves the test alone."""
+    with np.load(evaluation, allow_pickle=False) as arrays:
+        return np.asarray(arrays["validation_codes"], np.int64)

@@ -234,7 +234,7 @@ def _not_measured(found: Findings) -> Iterator[str]:
         if not each.synth:
             yield f"Resources and timing on {target}: no synthesis has run on this design."
     if found.targets and not any(each.faults for each in found.targets.values()):
-        yield "Single-event upsets: `sigmapulse faults` has not run on this model."
+        yield "Single-event upsets: the faults command has not run on this model."
     for name in found.superseded:
         yield f"{name}: its last run was on an older model, design or tool, so its results are left out."
     if found.targets:

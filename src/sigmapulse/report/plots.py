@@ -112,13 +112,13 @@ class _Plotter:
                 curve = roc_curve(
                     self.arrays[f"{model}/score"], self.arrays[f"outliers/{kind}/{model}/score"]
                 )
-                efficiency, rejection = (
-                    each[np.linspace(0, len(each) - 1, _CURVE_POINTS).astype(int)] for each in curve
-                )
+                # Thinned evenly along the logarithmic axis.
+                shown = np.searchsorted(curve[0], 1 - np.geomspace(1, 1 / len(normal), _CURVE_POINTS))
+                efficiency, rejection = (each[shown] for each in curve)
                 hidden = {} if model == self.final else {"label": None, "linewidth": 0.9}
-                roc.plot(efficiency, rejection, **(_MODEL_STYLES[model] | style | hidden))
+                roc.plot(1 - efficiency, rejection, **(_MODEL_STYLES[model] | style | hidden))
         roc.axvline(
-            self.physics["signal_efficiency"],
+            1 - self.physics["signal_efficiency"],
             color="black",
             linewidth=0.8,
             linestyle=":",
@@ -127,7 +127,9 @@ class _Plotter:
         scores.axvline(0, color="black", linewidth=0.8, linestyle=":", label="threshold")
         roc.set(
             title="ROC" + " (dashed: float)" * (len(self.models) > 1),
-            xlabel="normal pulses kept",
+            xlabel="normal pulses flagged",
+            xscale="log",
+            xlim=(min(1 / len(normal), 1e-3), 1),
             ylabel="outliers flagged",
             ylim=(0, 1.03),
         )
@@ -136,7 +138,8 @@ class _Plotter:
             xlabel="log10(variance / threshold), worst target",
             ylabel="share of the kind",
         )
-        roc.legend(loc="lower left")
+        roc.xaxis.set_major_formatter(lambda share, _: f"{share:g}")
+        roc.legend(loc="lower right")
         scores.legend()
 
     def examples(self, panels: list[Axes]) -> None:
@@ -157,6 +160,10 @@ class _Plotter:
             if not len(pulses):
                 panel.text(0.5, 0.5, "none", ha="center", transform=panel.transAxes)
             panel.set(title=title, xlabel=self.physics["units"].get("time", "ns"))
+        for panel in panels[1:]:
+            panel.sharey(panels[0])
+            panel.tick_params(labelleft=False)
+        panels[0].autoscale(axis="y")
         panels[0].set(ylabel="ADC code")
 
 
