@@ -8,6 +8,7 @@ from sigmapulse import events
 from sigmapulse.config import load_config
 from sigmapulse.config.file_options import Reading
 from sigmapulse.config.loading import validated
+from sigmapulse.errors import InputError
 from sigmapulse.model.ensemble import Ensemble
 from sigmapulse.model.storage import load_ensemble
 from sigmapulse.pipeline.build import DEFAULT_OUT, Build, Files, is_build_folder, paths
@@ -50,6 +51,8 @@ def run_study(name: str, out: str | Path | None = None, *, quick: bool = False) 
 
 def compare(models: Sequence[str | Path], *, target: str | None = None) -> Table:
     """Set models side by side. Each is a config, a build folder or a `report.json`."""
+    if len(models) < 2:
+        raise InputError("compare needs at least two models")
     return side_by_side([(str(model), _report_of(model, target)) for model in models], target)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from sigmapulse import events
 from sigmapulse.config import Config
 from sigmapulse.config.data import Data
+from sigmapulse.config.file_options import option_name
 from sigmapulse.config.loading import validated
 from sigmapulse.errors import CheckError, InputError
 from sigmapulse.evidence import Evidence
@@ -56,6 +57,10 @@ def next_origin(
 def ensure_model(runner: Runner, config: Config, origin: Origin) -> Record:
     folder, previous = runner.folder, runner.record(NAME)
     if origin.reading:
+        if not (origin.data or config.data.file):
+            raise InputError(
+                f"{option_name(next(iter(origin.reading)))} describes a data file; add --data FILE"
+            )
         keys = config.data.model_dump(exclude_unset=True) | origin.reading
         config = config.model_copy(update={"data": validated(Data, keys, "the command line")})
     if not origin.members:
@@ -109,6 +114,9 @@ def _settings(config: Config, origin: Origin) -> dict[str, str]:
     del values["data"]["file"]
     for label in values["data"]["labels"].values():
         label["file"] = len(label["file"])
+    if origin.members:
+        # An import gives the keys that were left out other defaults.
+        values["data"]["given"] = sorted(config.data.model_fields_set - {"file"})
     code = ("events.building", "train.importing.*" if origin.members else "train")
     return {f"the config's {section}": value_hash(value) for section, value in values.items()} | {
         "the import options": value_hash(origin.import_options),

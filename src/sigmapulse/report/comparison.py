@@ -50,8 +50,6 @@ class Table:
 
 def side_by_side(reports: Sequence[tuple[str, Report]], target: str | None = None) -> Table:
     """`reports` pairs each report with the name that the user gave it."""
-    if len(reports) < 2:
-        raise InputError("compare needs at least two models")
     described = [_describe(given, report, target) for given, report in reports]
     present = list(dict.fromkeys(name for _, figures in described for name in figures))
     physics = [n for n in present if (n.endswith(_PHYSICS_ENDINGS) or n.startswith("auc_"))]
