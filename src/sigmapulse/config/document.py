@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from sigmapulse.errors import InputError
-from sigmapulse.events.text import decode_text
+from sigmapulse.text import decode_text
 
 MAX_BYTES = 64 * 1024
 MAX_DEPTH = 16

@@ -1,4 +1,4 @@
-"""What a file may not say about itself. These are keys of `data`, and options of the commands that read files."""
+"""What a file may not say about itself. Keys of `data`, and options of the commands that read files."""
 
 from typing import Annotated, Any, Literal
 

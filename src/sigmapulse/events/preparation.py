@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, ValidationError, field_validator
 
 from sigmapulse.config.file_options import MAX_RECORD_SAMPLES, Reading
@@ -48,6 +49,7 @@ class Preparation(Section):
     threshold: float | None = Field(None, description="A smaller amplitude is no pulse.")
     rail: float | None = Field(None, description="The value at which the digitizer was seen to saturate.")
 
+    resting: float | None = Field(None, description="Where the records rested, if not at `baseline`.")
     record_samples: int | None = Field(None, description="Length of the records trained on.")
     format: str = Field("", description="Format of the files trained on.")
     reading: Reading = Field(Reading(), description="The options that those files were read with.")
@@ -105,15 +107,15 @@ class Preparation(Section):
         return np.maximum(first, 0), np.minimum(first + self.jitter - 1, length - self.span)
 
     def usual_starts(self, pulses: Pulses, length: int) -> Integers:
-        """The start near the middle of the allowed range that a slow ADC, started with the record, would give."""
+        """The start nearest the middle of the range on a slow clock that begins with the record."""
         first, last = self.start_range(pulses, length)
         on_clock = (first + last + self.subsample) // (2 * self.subsample) * self.subsample
         return np.asarray(np.clip(np.clip(on_clock, first, last), 0, length - self.span))
 
     def cut(
-        self, records: Floats, pulses: Pulses, starts: Integers, rows: Integers | None = None
+        self, records: NDArray[Any], pulses: Pulses, starts: Integers, rows: Integers | None = None
     ) -> Integers:
-        """The codes of the window at each of `starts`, in the records numbered `rows` (default: each in turn)."""
+        """The codes of a window at each of `starts`, in the records `rows` (default: each in turn)."""
         rows = np.arange(len(records)) if rows is None else rows
         windows = records[rows[:, None], starts[:, None] + np.arange(self.samples) * self.subsample]
         return self.to_codes(windows - self.polarity * pulses.baseline[rows, None])

@@ -1,5 +1,6 @@
 """Measurements on full-rate records, (events, samples), whose pulses go up."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from sigmapulse.model.ensemble import Integers
 from sigmapulse.model.units import Floats
 
 _ROUGH_BASELINE_SAMPLES = 15
+_PIECE_SAMPLES = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,16 @@ class Pulses:
     amplitude: Floats
     peak: Integers
     edge: Integers
+
+
+def in_pieces(
+    measure: Callable[[Floats, slice], Sequence[NDArray[Any]]], records: NDArray[Any]
+) -> list[NDArray[Any]]:
+    """Join `measure(piece, rows)` over the records, so that its working arrays stay small."""
+    step = max(_PIECE_SAMPLES // records.shape[1], 1)
+    pieces = [slice(start, start + step) for start in range(0, len(records), step)]
+    results = [measure(records[rows].astype(np.float64), rows) for rows in pieces]
+    return [np.concatenate(each) for each in zip(*results, strict=True)]
 
 
 def smoothed(records: Floats, width: int) -> Floats:

@@ -1,0 +1,67 @@
+"""From input codes to results in physical units, by any engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmapulse.errors import InputError
+from sigmapulse.model import golden
+from sigmapulse.model.combiner import CombinerConstants, aleatoric_sum, combine, epistemic_sum
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.model.fast import FastEnsemble
+from sigmapulse.model.floating import FloatEnsemble
+from sigmapulse.model.results import Results
+from sigmapulse.model.units import Floats, physical_mean, physical_sigma
+
+Engine = Callable[[Integers], Results]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """`ood` and `clipped` are (events,); the others are (events, targets).
+
+    `epistemic_share` is the part of the variance that comes from the members' disagreement.
+    """
+
+    mean: Floats
+    sigma: Floats
+    epistemic_share: Floats
+    ood: NDArray[np.bool_]
+    clipped: NDArray[np.bool_]
+
+
+def estimator(model: Ensemble | FloatEnsemble, engine: Engine | None) -> Callable[[Integers], Estimates]:
+    if isinstance(model, FloatEnsemble):
+        if engine is not None:
+            raise InputError("a float model has no firmware, so it runs only with --engine golden")
+
+        def from_floats(codes: Integers) -> Estimates:
+            found = model.run(codes)
+            return Estimates(
+                found.mean,
+                np.sqrt(found.variance),
+                found.epistemic / found.variance,
+                found.ood,
+                found.clipped,
+            )
+
+        return from_floats
+
+    fast, constants = FastEnsemble(model), CombinerConstants.of(model)
+
+    def from_integers(codes: Integers) -> Estimates:
+        # The hardware reports only the whole variance, so its parts always come from software.
+        outputs = fast.member_outputs(codes)
+        own = aleatoric_sum(constants, outputs[:, :, 1::2]).astype(np.float64)
+        between = epistemic_sum(constants, outputs[:, :, 0::2])
+        found = (
+            engine(codes)
+            if engine and len(codes)
+            else combine(model, outputs, golden.is_clipped(model, codes))
+        )
+        mean, sigma = physical_mean(model, found.mean), physical_sigma(model, found.variance)
+        return Estimates(mean, sigma, between / (own + between), found.ood, found.clipped)
+
+    return from_integers

@@ -1,0 +1,99 @@
+"""Reads a run as windows of input codes, cut as the model's preparation says."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmapulse.config.file_options import Reading
+from sigmapulse.events.preparation import Preparation
+from sigmapulse.events.readers import open_file
+from sigmapulse.events.readers.recording import block_events
+from sigmapulse.events.run import column_named, on_grid
+from sigmapulse.events.selection import first_reason, record_faults
+from sigmapulse.model.ensemble import Integers
+from sigmapulse.model.units import Floats
+from sigmapulse.predict import fit
+
+# Events for which no window can be cut, so that there is no result.
+VOID = ("not_finite", "too_short")
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """A row for each event. `start` is the window's time in its record; `extra` goes to the output."""
+
+    codes: Integers
+    start: Floats
+    status: NDArray[np.str_]
+    extra: Mapping[str, NDArray[Any]]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Windows"]) -> "Windows":
+        return cls(
+            np.concatenate([part.codes for part in parts]),
+            np.concatenate([part.start for part in parts]),
+            np.concatenate([part.status for part in parts]),
+            {name: np.concatenate([part.extra[name] for part in parts]) for name in parts[0].extra},
+        )
+
+
+def read_windows(
+    path: Path, trained: Preparation, reading: Reading, keep: Sequence[str], advance: Callable[[float], None]
+) -> Iterator[Windows]:
+    """`advance` is told each share of the file that has been read."""
+    with open_file(path, reading, usual=trained.reading) as (source, stored):
+        preparation, scale = fit.with_overrides(trained, source), fit.scale_for(trained, source, stored)
+        kept = {name: column_named(source, stored, name) for name in keep}
+        recording = None
+        is_checked = False
+        longest = 0
+        share_left = 1.0
+        for whole in stored.blocks(list(dict.fromkeys(kept.values()))):
+            if recording is None and whole.stored.shape[1]:
+                recording = fit.with_period(preparation, source, stored, whole.stored.shape[1])
+            stretch = (
+                ((recording or stored).period_ns or 1) / preparation.tick if preparation.period_ns else 1
+            )
+            for block in whole.pieces(block_events(int(whole.stored.shape[1] * stretch))):
+                records, finite = on_grid(block, recording or stored, scale, preparation.period_ns)
+                longest = max(longest, records.shape[1])
+                if not is_checked and finite.any() and records.shape[1] >= preparation.span:
+                    fit.check_levels(preparation, source, records[finite])
+                    is_checked = True
+                yield _windows(
+                    preparation, records, finite, {name: block.columns[key] for name, key in kept.items()}
+                )
+            share = min(len(whole.stored) / max(stored.about_events, 1), share_left)
+            share_left -= share
+            advance(share)
+        if not longest:
+            raise source.error("holds no waveforms")
+        if longest < preparation.span:
+            raise source.error(
+                f"its records are too short: at the model's period they have {longest:,} samples, and its "
+                f"window spans {preparation.span:,}"
+            )
+        advance(share_left)
+
+
+def _windows(
+    preparation: Preparation, records: Floats, finite: NDArray[np.bool_], extra: Mapping[str, NDArray[Any]]
+) -> Windows:
+    events, length = records.shape
+    if length < preparation.span:
+        return Windows(
+            np.zeros((events, preparation.samples), np.int64),
+            np.zeros(events),
+            np.full(events, "too_short"),
+            extra,
+        )
+    pulses = preparation.find(records)
+    starts = preparation.usual_starts(pulses, length)
+    status = first_reason({"not_finite": ~finite} | record_faults(preparation, records, pulses))
+    return Windows(
+        preparation.cut(records, pulses, starts), starts.astype(np.float64) * preparation.tick, status, extra
+    )
