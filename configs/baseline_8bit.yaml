@@ -14,9 +14,6 @@ hardware:
 budgets:
   macs: 518400
   parameters: 200140
-  interval_cycles: 2000
-  latency_cycles: 2400
-  event_rate_hz: 50000
   resources:
-    xc7: {dsp: 180, lut: 25000, bram: 100}
+    xc7: {dsp: 180, lut: 25000, bram: 100, interval_cycles: 2000, latency_cycles: 2400, event_rate_hz: 50000}
     ecp5: {fmax_mhz: 100}

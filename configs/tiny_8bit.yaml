@@ -7,6 +7,6 @@ network:
   dense: [16]
 bits: {weights: 8, activations: 8}
 members: 2
-training: {steps: 800, quantized_steps: 200, batch_size: 128, learning_rate: 0.01}
+training: {steps: 600, quantized_steps: 400, batch_size: 128, learning_rate: 0.01}
 hardware: {multipliers: 16, event_rate_hz: 100000}
 budgets: {macs: 5000, parameters: 2600}

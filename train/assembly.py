@@ -1,4 +1,4 @@
-"""From trained members to ensembles that are ready for calibration."""
+"""From trained members to ensembles."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sigmapulse.events.dataset import Dataset
+from sigmapulse.model.calibration import calibrate, calibrate_float
 from sigmapulse.model.ensemble import Ensemble, Target
 from sigmapulse.model.floating import FloatEnsemble, FloatTarget
 from sigmapulse.train.formats import OUTPUT_FRACTION_BITS, export_member
@@ -60,3 +61,13 @@ def integer_ensemble(problem: Problem, dataset: Dataset, members: Sequence[Train
         dataset.preparation,
         _provenance(problem, dataset),
     )
+
+
+def calibrated_ensemble(
+    problem: Problem, dataset: Dataset, members: Sequence[TrainedMember]
+) -> Ensemble | FloatEnsemble:
+    """The integer ensemble, or the float one if the problem has no bits."""
+    fit_on = (dataset.validation.codes, dataset.validation.labels, problem.training.signal_efficiency)
+    if problem.bits:
+        return calibrate(integer_ensemble(problem, dataset, members), *fit_on)
+    return calibrate_float(float_ensemble(problem, dataset, members), *fit_on)

@@ -11,10 +11,9 @@ import numpy as np
 from sigmapulse import events, metrics
 from sigmapulse.config.schema import Config
 from sigmapulse.events.dataset import Dataset
-from sigmapulse.model.calibration import calibrate, calibrate_float
 from sigmapulse.model.ensemble import Ensemble
 from sigmapulse.model.floating import FloatEnsemble
-from sigmapulse.train.assembly import float_ensemble, integer_ensemble
+from sigmapulse.train.assembly import calibrated_ensemble
 from sigmapulse.train.evaluation import Evaluation
 from sigmapulse.train.members import train_members
 from sigmapulse.train.problem import Problem
@@ -64,12 +63,7 @@ def score_candidate(
     problem, validation = Problem.of(config, dataset), dataset.validation
     with tempfile.TemporaryDirectory() as scratch:
         members = train_members(problem, config.members, checkpoints or Path(scratch), log, workers=workers)
-    fit_on = (validation.codes, validation.labels, config.training.signal_efficiency)
-    model: Ensemble | FloatEnsemble
-    if config.bits:
-        model = calibrate(integer_ensemble(problem, dataset, members), *fit_on)
-    else:
-        model = calibrate_float(float_ensemble(problem, dataset, members), *fit_on)
+    model = calibrated_ensemble(problem, dataset, members)
     result = Evaluation.of(model, replace(dataset, test=validation))
     nll = metrics.event_nll(result.test.mean, result.test.sigma, validation.labels).mean(axis=0)
     aucs = {kind: metrics.auc(result.test.score, each.score) for kind, each in result.outliers.items()}

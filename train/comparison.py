@@ -53,13 +53,14 @@ def compare_member(
 def compare_with_qkeras(
     ensemble: Ensemble, members: list[Weights], formats: Formats, codes: Integers, log: Path, workers: int
 ) -> Evidence:
-    """A mismatch is a CheckError. Sums that float32 cannot hold exactly are not compared, and that is said."""
+    """A mismatch is a CheckError. Sums too large for float32 are reported as not compared."""
     for member, layers in enumerate(ensemble_bounds(ensemble)):
         for name, bounds in zip(ensemble.layer_names, layers, strict=True):
             if not bounds.exact_in_float32:
                 reason = (
                     f"{NAME} against the golden model: the sums of member {member}, {name} can reach "
-                    f"{bounds.partial_magnitude:,}, and Keras's float32 is exact only below 2^24; use fewer bits"
+                    f"{bounds.partial_magnitude:,}, and Keras's float32 is exact only below 2^24; use fewer "
+                    "bits"
                 )
                 warn(f"not compared: {reason}")
                 return Evidence(not_measured=[reason])

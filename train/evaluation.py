@@ -19,13 +19,14 @@ from sigmapulse.model.units import Floats
 
 _FORMAT = "sigmapulse-evaluation"
 _VERSION = 1
+_STORED_VALIDATION_ROWS = 4000
 # Keeps the file within what `read_archive` will unpack. The metrics use every event.
 _MOST_STORED_BYTES = 2**27
 
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """In physical units, (events, targets). `ratio` is the variance over its threshold; `ood` is (events,)."""
+    """In physical units, (events, targets). `ratio` is variance over threshold; `ood` is (events,)."""
 
     mean: Floats
     sigma: Floats
@@ -71,7 +72,7 @@ class Evaluation:
             "targets": {
                 name: target_metrics(dataset, at, test.mean[:, at], test.sigma[:, at]) for at, name in names
             },
-            "efficiency": metrics.share_estimate(~test.ood, event),
+            "efficiency": metrics.mean_estimate(~test.ood, event),
             "outliers": {
                 kind: {
                     "events": len(each.ood),
@@ -93,6 +94,7 @@ def write_evaluation(path: Path, dataset: Dataset, models: Mapping[str, Evaluati
         "test_codes": test.codes.astype(np.int32),
         "test_labels": test.labels,
         "test_event": test.event,
+        "validation_codes": dataset.validation.codes[:_STORED_VALIDATION_ROWS].astype(np.int32),
     }
     arrays |= {f"outliers/{kind}/codes": dataset.outliers[kind].astype(np.int32) for kind in kinds}
     for model, evaluation in models.items():

@@ -1,7 +1,7 @@
 """The training loop of one member, and its float stage."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from sigmapulse.train.problem import Problem
 from sigmapulse.train.unfamiliar import unfamiliar_inputs
 from sigmapulse.train.workers import Advance
 
-_BLOCK_STEPS = 20
+BLOCK_STEPS = 20
 _WARM_UP_STEPS = 100
-_VALIDATIONS = 25
+_VALIDATIONS = 20
 _INITIALIZATION_EVENTS = 1024
 _UNFAMILIAR_DRAWS = 40_000
 
@@ -48,7 +48,7 @@ class Fitter:
             graph.Architecture(problem.geometry, problem.formats.bits, problem.dropout)
         )
         self._moments = [soap.initial_moments(each.shape, settings.optimizer == "soap") for each in matrices]
-        self._rows = _shuffled(len(problem.codes), _BLOCK_STEPS * settings.batch_size, rng)
+        self._rows = _shuffled(len(problem.codes), BLOCK_STEPS * settings.batch_size, rng)
         self._steps_done = 0
         self._extra = math.ceil(settings.unfamiliar_share * settings.batch_size)
         self._unfamiliar: Integers = np.empty((0, problem.codes.shape[1]), np.int64)
@@ -56,29 +56,28 @@ class Fitter:
             draws = min(_UNFAMILIAR_DRAWS, max(self._extra * problem.steps, 1000))
             self._unfamiliar = unfamiliar_inputs(problem.codes, problem.adc, draws, rng)
 
+    def forget(self, layer: int) -> None:
+        """Clear a layer's optimizer state, when what it may change is no longer the same."""
+        state = self._moments[layer]
+        self._moments[layer] = soap.initial_moments(state.first.shape, bool(state.bases))
+
     def _block(self, rates: Singles) -> graph.Block:
-        problem, rows = self._problem, next(self._rows).reshape(_BLOCK_STEPS, -1)
+        problem, rows = self._problem, next(self._rows).reshape(BLOCK_STEPS, -1)
         codes = problem.codes[rows]
         if len(self._unfamiliar):
-            codes = np.hstack([codes, self._rng.choice(self._unfamiliar, (_BLOCK_STEPS, self._extra))])
-        steps = self._steps_done + 1 + np.arange(_BLOCK_STEPS, dtype=np.float32)
-        self._steps_done += _BLOCK_STEPS
-        seeds = self._rng.integers(2**31, size=_BLOCK_STEPS, dtype=np.int32)
+            codes = np.hstack([codes, self._rng.choice(self._unfamiliar, (BLOCK_STEPS, self._extra))])
+        steps = self._steps_done + 1 + np.arange(BLOCK_STEPS, dtype=np.float32)
+        self._steps_done += BLOCK_STEPS
+        seeds = self._rng.integers(2**31, size=BLOCK_STEPS, dtype=np.int32)
         return graph.Block(problem.inputs(codes), problem.labels[rows], rates, steps, seeds)
 
-    def fit(
-        self,
-        matrices: Matrices,
-        rates: Singles,
-        stage: graph.Stage,
-        judge: Callable[[Matrices], float],
-        looks: int,
-    ) -> list[Singles]:
-        """One step for each of `rates`. Early stopping keeps what `judge` finds best, of about `looks` tried."""
-        blocks = np.pad(rates, (0, -len(rates) % _BLOCK_STEPS)).reshape(-1, _BLOCK_STEPS)
-        best, best_loss, current = list(matrices), judge(matrices), list(matrices)
-        for index, block_rates in enumerate(blocks):
-            tensors, moments = self._run(current, self._moments, stage, self._block(block_rates))
+    def fit(self, matrices: Matrices, rates: Singles, stage: graph.Stage) -> list[Singles]:
+        """The weights after one step for each of `rates`."""
+        current = [matrix.copy() for matrix in matrices]
+        for start in range(0, len(rates), BLOCK_STEPS):
+            part = rates[start : start + BLOCK_STEPS]
+            block = self._block(np.pad(part, (0, BLOCK_STEPS - len(part))))
+            tensors, moments = self._run(current, self._moments, stage, block)
             current = [np.array(tensor) for tensor in tensors]
             if not all(np.isfinite(each).all() for each in (*current, *(state.second for state in moments))):
                 raise CheckError(
@@ -86,13 +85,14 @@ class Fitter:
                     "lower training.learning_rate"
                 )
             self._moments = [soap.refreshed(state) for state in moments]
-            self._advance(min(_BLOCK_STEPS, len(rates) - index * _BLOCK_STEPS))
-            if (len(blocks) - 1 - index) % max(len(blocks) // looks, 1) == 0:
-                loss = judge(current)
-                print(f"step {self._steps_done}: validation loss {loss:.4f}", flush=True)
-                if loss < best_loss or not self._problem.training.early_stopping:
-                    best, best_loss = current, loss
-        return best
+            self._advance(len(part))
+        return current
+
+
+def in_parts(rates: Singles, parts: int) -> list[Singles]:
+    """Nearly equal parts, cut between blocks so that no compiled step is wasted."""
+    blocks = np.linspace(0, len(rates) / BLOCK_STEPS, parts + 1)[1:-1]
+    return np.split(rates, np.floor(blocks).astype(int) * BLOCK_STEPS)
 
 
 def learning_rates(problem: Problem, steps: int, peak: float) -> Singles:
@@ -125,25 +125,34 @@ def require_learning(problem: Problem, loss: float, stage: str) -> None:
     )
     if not loss < (limit := validation_nll(constant, problem.validation_labels)):
         raise CheckError(
-            f"{stage} training diverged or learned nothing: the validation loss is {loss:.3g}, and a constant "
-            f"answer has {limit:.3g}; check the labels, training.learning_rate, training.steps and bits"
+            f"{stage} training diverged or learned nothing: the validation loss is {loss:.3g}, and a "
+            f"constant answer has {limit:.3g}; check the labels, training.learning_rate, training.steps and "
+            "bits"
         )
 
 
 def train_float(problem: Problem, member: int, advance: Advance) -> tuple[list[Singles], float]:
     """A member's float weights and their validation loss."""
     settings, rng = problem.training, np.random.default_rng([problem.training.seed, member, 0])
-    inputs = problem.inputs(problem.validation_codes)
-
-    def judge(matrices: Matrices) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return validation_nll(forward(problem.geometry, matrices, inputs), problem.validation_labels)
-
-    matrices = initial_matrices(problem, rng)
+    inputs, layers = problem.inputs(problem.validation_codes), len(problem.geometry)
+    best = matrices = initial_matrices(problem, rng)
+    best_loss = math.inf
+    fitter = Fitter(problem, matrices, rng, advance)
     stage = graph.Stage(
-        np.array(False), np.zeros(len(matrices), np.float32), np.float32(settings.weight_decay)
+        np.array(False),
+        np.ones(layers, np.float32),
+        np.zeros(layers, bool),
+        np.float32(settings.weight_decay),
     )
-    rates = learning_rates(problem, problem.steps, settings.learning_rate)
-    matrices = Fitter(problem, matrices, rng, advance).fit(matrices, rates, stage, judge, _VALIDATIONS)
-    require_learning(problem, loss := judge(matrices), "float")
-    return matrices, loss
+    parts = in_parts(learning_rates(problem, problem.steps, settings.learning_rate), _VALIDATIONS)
+    for index, rates in enumerate(parts, 1):
+        if not len(rates):
+            continue
+        matrices = fitter.fit(matrices, rates, stage)
+        with np.errstate(over="ignore", invalid="ignore"):
+            loss = validation_nll(forward(problem.geometry, matrices, inputs), problem.validation_labels)
+        print(f"member {member}, float, {index / len(parts):.0%}: validation loss {loss:.4f}", flush=True)
+        if loss < best_loss or not settings.early_stopping:
+            best, best_loss = matrices, loss
+    require_learning(problem, best_loss, "float")
+    return best, best_loss

@@ -17,6 +17,8 @@ from sigmapulse.train import soap
 from sigmapulse.train.formats import ACTIVATION_INTEGER_BITS
 
 _UNFAMILIAR_WEIGHT = 0.1
+# In log-variance above the batch's mean: twelve times the usual sigma, or the labels' own spread if less.
+_UNFAMILIAR_MARGIN = 5
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,15 @@ class Architecture:
 
 
 class Stage(NamedTuple):
-    """`quantized` turns the activation quantizers on. A layer's `weight_range` is 0 until it is rounded."""
+    """`quantized` turns the activation quantizers on, and keeps each layer's weights within its range.
+
+    Ranges also scale the learning rate, and are 1 in the float stage.
+    A layer that is `fixed` reads its weights through their quantizer, and only its biases still learn.
+    """
 
     quantized: Any
     weight_ranges: Any
+    fixed: Any
     weight_decay: Any
 
 
@@ -68,19 +75,20 @@ def outputs(architecture: Architecture, matrices: list[Any], stage: Stage, input
             if architecture.dropout:
                 values = tf.nn.experimental.stateless_dropout(values, architecture.dropout, [seed, index])
         weights, span = matrix[:-1], stage.weight_ranges[index]
-        weights = tf.where(span > 0, span * quantize_weights(tf.math.divide_no_nan(weights, span)), weights)
+        weights = tf.where(stage.fixed[index], span * quantize_weights(weights / span), weights)
         values = tf.reshape(_patches(shape, values) @ weights + matrix[-1], [-1, shape.outputs])
     return values
 
 
 def loss(results: Any, labels: Any) -> Any:
-    """Gaussian NLL on the labelled rows. On the others, a penalty on variances below the labels' own."""
+    """Gaussian NLL on the labelled rows. On the others, a penalty on small variances."""
     events = labels.shape[0]
     means, log_variances = results[:events, 0::2], results[:events, 1::2]
     log_variances = tf.maximum(log_variances, -LOG_VARIANCE_LIMIT)
     total = tf.reduce_mean((means - labels) ** 2 * tf.exp(-log_variances) + log_variances) / 2
     if results.shape[0] > events:
-        total += _UNFAMILIAR_WEIGHT * tf.reduce_mean(tf.nn.softplus(-results[events:, 1::2]))
+        wanted = tf.stop_gradient(tf.minimum(tf.reduce_mean(log_variances, axis=0) + _UNFAMILIAR_MARGIN, 0))
+        total += _UNFAMILIAR_WEIGHT * tf.reduce_mean(tf.nn.softplus(wanted - results[events:, 1::2]))
     return total
 
 
@@ -98,10 +106,12 @@ def compiled_block(architecture: Architecture) -> Any:
             for index, gradient in enumerate(tape.gradient(value, matrices)):
                 matrix = matrices[index]
                 is_weight = tf.range(matrix.shape[0])[:, None] < matrix.shape[0] - 1
-                free = tf.cast(~is_weight | tf.equal(stage.weight_ranges[index], 0), tf.float32)
+                free = tf.cast(~(is_weight & stage.fixed[index]), tf.float32)
                 update, state = soap.direction(gradient * free, moments[index], block.steps[at])
                 update += stage.weight_decay * tf.cast(is_weight, tf.float32) * matrix
-                new_matrices.append(matrix - block.rates[at] * free * update)
+                limit = tf.where(is_weight & stage.quantized, stage.weight_ranges[index], float("inf"))
+                moved = matrix - block.rates[at] * stage.weight_ranges[index] * free * update
+                new_matrices.append(tf.maximum(tf.minimum(moved, limit), -limit))
                 new_moments.append(state)
             return at + 1, new_matrices, new_moments
 

@@ -1,4 +1,4 @@
-"""A trained member as a model of stock QKeras layers: the implementation that the export is checked against."""
+"""A trained member in stock QKeras layers: the implementation that the export is checked against."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,33 +1,16 @@
-"""Choosing scales from the data, and rounding weights so that a layer's output changes least."""
+"""Rounding a layer's weights so that its output changes least."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sigmapulse.model.ensemble import NumberFormat
-from sigmapulse.model.floating import Matrices, Singles, hidden_activations, layer_sums, patches
+from sigmapulse.model.floating import Matrices, Singles, layer_sums, patches
 from sigmapulse.model.geometry import Geometry
 from sigmapulse.model.units import Floats
-from sigmapulse.train.formats import ACTIVATION_INTEGER_BITS, Formats
+from sigmapulse.train.formats import Formats
 
-_SMALLEST_CHANNEL_SHARE = 0.25
-_HEADROOM = 1.1
-_DAMPING = 1e-4
-_SCALES_TRIED = 3
-
-
-def equalized(geometry: Sequence[Geometry], matrices: Matrices, inputs: Singles) -> list[Singles]:
-    """The same function, with each hidden channel scaled to fill the activation format on `inputs`."""
-    result = [matrix.copy() for matrix in matrices]
-    for index, values in enumerate(hidden_activations(geometry, matrices, inputs)):
-        peaks = values.reshape(-1, geometry[index].out_channels).max(axis=0)
-        # Blowing up a nearly silent channel would cost the layer's other weights their resolution.
-        floor = _SMALLEST_CHANNEL_SHARE * np.median(peaks[peaks > 0]) if peaks.any() else 1
-        gains = (2**ACTIVATION_INTEGER_BITS / (_HEADROOM * np.maximum(peaks, floor))).astype(np.float32)
-        result[index] *= gains
-        following = result[index + 1][:-1]
-        following /= np.resize(gains, len(following))[:, None]
-    return result
+_DAMPING = 1e-5
 
 
 def quantized_layers(
@@ -42,31 +25,31 @@ def quantized_layers(
     return inputs
 
 
-def _round_with_feedback(matrix: Singles, feedback: Floats, step: float, weight: NumberFormat) -> Floats:
-    """Round row by row; the rows still to come, and last the bias, make up for each error."""
-    result = matrix.astype(np.float64)
-    for row in range(len(matrix) - 1):
-        rounded = np.clip(np.rint(result[row] / step), weight.low, weight.high) * step
-        result[row + 1 :] -= np.outer(feedback[row, row + 1 :] / feedback[row, row], result[row] - rounded)
-        result[row] = rounded
-    return result
+def with_ones(rows: Singles) -> Floats:
+    """With the column that multiplies the bias."""
+    return np.pad(rows.astype(np.float64), [(0, 0), (0, 1)], constant_values=1)
 
 
 def rounded_layer(
-    shape: Geometry, matrix: Singles, inputs: Singles, formats: Formats, layer: int
-) -> tuple[Singles, int]:
-    """The layer with its weights on a power-of-two grid, and that grid's fraction bits.
+    shape: Geometry, matrix: Singles, inputs: Singles, bits: int, fraction_bits: int
+) -> Singles:
+    """Round row by row, while the rows still to come, and last the bias, make up for each error.
 
-    The rounding is GPTQ's (Frantar et al., arXiv:2210.17323); the grid is the one that disturbs the sums least.
+    This is GPTQ (Frantar et al., arXiv:2210.17323), with the liveliest inputs first.
     """
-    rows = np.pad(patches(shape, inputs), [(0, 0), (0, 1)], constant_values=1).astype(np.float64)
-    moments = rows.T @ rows / len(rows)
+    rows, weight, step = (
+        with_ones(patches(shape, inputs)),
+        NumberFormat(bits, signed=True),
+        2.0**-fraction_bits,
+    )
+    order = np.argsort(-rows.var(axis=0), kind="stable")
+    moments = (rows.T @ rows / len(rows))[np.ix_(order, order)]
     moments += _DAMPING * np.diag(moments).mean() * np.eye(len(moments))
     feedback = np.linalg.cholesky(np.linalg.inv(moments)).T
 
-    weight = NumberFormat(formats.bits.weights, signed=True)
-    unclipped = int(np.floor(np.log2(weight.high / max(float(np.abs(matrix[:-1]).max()), 1e-9))))
-    fractions = sorted({formats.allowed(layer, unclipped + finer) for finer in range(_SCALES_TRIED)})
-    tried = [_round_with_feedback(matrix, feedback, 2.0**-fraction, weight) for fraction in fractions]
-    best = int(np.argmin([np.sum((each - matrix) * (moments @ (each - matrix))) for each in tried]))
-    return tried[best].astype(np.float32), fractions[best]
+    result = matrix[order].astype(np.float64)
+    for row in range(len(result) - 1):
+        rounded = np.clip(np.rint(result[row] / step), weight.low, weight.high) * step
+        result[row + 1 :] -= np.outer(feedback[row, row + 1 :] / feedback[row, row], result[row] - rounded)
+        result[row] = rounded
+    return result[np.argsort(order)].astype(np.float32)

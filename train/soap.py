@@ -1,6 +1,6 @@
 """SOAP (Vyas et al., arXiv:2409.11321): Adam in the eigenbasis of each layer's gradient covariances.
 
-Neighbouring samples of a pulse are almost collinear, which makes plain Adam crawl. Keras has no such optimizer.
+Neighbouring samples of a pulse are almost collinear, which makes plain Adam crawl. Keras has no SOAP.
 With no basis on either side, this is AdamW.
 """
 

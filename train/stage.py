@@ -126,7 +126,7 @@ def _rivals(dataset: Dataset) -> dict[str, Any]:
 
 
 def _figures(measured: dict[str, Any], units: dict[str, str]) -> dict[str, Figure]:
-    estimates = {"efficiency": (measured["efficiency"], "")}
+    estimates = {"efficiency": (measured["efficiency"], "fraction")}
     for name, each in measured["targets"].items():
         estimates |= {
             f"{name}_resolution": (each["precision"], units[name]),

@@ -9,9 +9,9 @@ from sigmapulse.config.section import Section
 
 class Training(Section):
     seed: int = Field(1, ge=0, lt=2**31, description="The same seed gives the same model.")
-    steps: int = Field(3000, ge=20, le=10_000_000, description="Float training steps for each member.")
+    steps: int = Field(2000, ge=20, le=10_000_000, description="Float training steps for each member.")
     quantized_steps: int = Field(
-        1500, ge=0, le=10_000_000, description="Quantization-aware steps after those. 0 only rounds."
+        1200, ge=0, le=10_000_000, description="Quantization-aware steps after those. 0 only rounds."
     )
     max_epochs: int = Field(
         40,
@@ -23,12 +23,12 @@ class Training(Section):
     optimizer: Literal["soap", "adam"] = Field(
         "soap", description="SOAP is Adam in the eigenbasis of each layer's gradients; it needs fewer steps."
     )
-    learning_rate: float = Field(3e-3, gt=0, le=100, description="The largest, in the float stage.")
+    learning_rate: float = Field(4e-3, gt=0, le=100, description="The largest in each stage.")
     schedule: Literal["decay", "constant"] = Field(
         "decay", description="`decay` warms up, then lowers the learning rate linearly to 0."
     )
-    weight_decay: float = Field(0.01, ge=0, le=10, description="Decoupled, as in AdamW. Biases have none.")
-    early_stopping: bool = Field(True, description="Keep the weights with the best validation loss.")
+    weight_decay: float = Field(0.01, ge=0, le=10, description="As in AdamW, in the float stage.")
+    early_stopping: bool = Field(True, description="Keep the float weights that validate best.")
     unfamiliar_share: float = Field(
         0.125,
         ge=0,

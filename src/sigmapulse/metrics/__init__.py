@@ -1,7 +1,7 @@
 """How good a prediction and its uncertainty are: the paper's metrics, with bootstrap intervals."""
 
-from sigmapulse.metrics.bootstrap import Estimate
-from sigmapulse.metrics.detection import auc, auc_estimate, roc_curve, share_estimate
+from sigmapulse.metrics.bootstrap import Estimate, mean_estimate
+from sigmapulse.metrics.detection import auc, auc_estimate, roc_curve
 from sigmapulse.metrics.regression import calibration_curve, event_nll, regression_metrics
 
 __all__ = [
@@ -10,7 +10,7 @@ __all__ = [
     "auc_estimate",
     "calibration_curve",
     "event_nll",
+    "mean_estimate",
     "regression_metrics",
     "roc_curve",
-    "share_estimate",
 ]

@@ -1,9 +1,10 @@
 """Bootstrap intervals. A statistic is a function of how often each row was drawn."""
 
 from collections.abc import Callable, Mapping
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmapulse.model.ensemble import Integers
 from sigmapulse.model.units import Floats
@@ -33,3 +34,8 @@ def bootstrap(statistics: Callable[[Floats], Mapping[str, float]], event: Intege
         low, high = np.nanpercentile([draw[name] for draw in draws], _PERCENTILES)
         estimates[name] = Estimate(value=float(value), low=float(low), high=float(high))
     return estimates
+
+
+def mean_estimate(values: NDArray[Any], event: Integers) -> Estimate:
+    """The mean of one value a row; of booleans, their share."""
+    return bootstrap(lambda counts: {"mean": float(counts @ values / counts.sum())}, event)["mean"]

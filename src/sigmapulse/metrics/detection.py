@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sigmapulse.metrics.bootstrap import Estimate, bootstrap
 from sigmapulse.model.ensemble import Integers
@@ -49,8 +48,3 @@ def auc_estimate(normal: Floats, outliers: Floats, event: Integers | None = None
     event = np.arange(len(normal)) if event is None else event
     everything = np.concatenate([event, event.max() + 1 + np.arange(len(outliers))])
     return bootstrap(_weighted_auc(normal, outliers), everything)["auc"]
-
-
-def share_estimate(chosen: NDArray[np.bool_], event: Integers) -> Estimate:
-    """The share of rows that are `chosen`."""
-    return bootstrap(lambda counts: {"share": float(counts[chosen].sum() / counts.sum())}, event)["share"]

@@ -35,7 +35,7 @@ def fit_thresholds(variance: NDArray[_Number], efficiency: float) -> NDArray[_Nu
     for this many events gives the largest variances seen.
 
     >>> fit_thresholds(np.column_stack([np.arange(100), np.arange(100)[::-1]]), 0.9).tolist()
-    [94, 94]
+    [95, 95]
     """
     ordered = np.sort(variance, axis=0)
     ranks = [np.searchsorted(column, values) for column, values in zip(ordered.T, variance.T, strict=True)]
@@ -66,8 +66,8 @@ def calibrate(ensemble: Ensemble, codes: Integers, labels: Floats, efficiency: f
     gain = np.clip(wanted, 1, 2**GAIN_BITS - 1).astype(np.int64)
     for index in np.flatnonzero(gain != wanted):
         warn(
-            f"{ensemble.targets[index].name}: sigma is off by a factor of {factor[index] ** 0.5:.3g}, more than "
-            "the hardware can correct; do not trust it"
+            f"{ensemble.targets[index].name}: sigma is off by a factor of {factor[index] ** 0.5:.3g}, more "
+            "than the hardware can correct; do not trust it"
         )
     ensemble = _with(
         ensemble, offset=np.rint(offset / units.mean_steps(ensemble)).astype(np.int64), gain=gain

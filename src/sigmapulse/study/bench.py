@@ -1,0 +1,60 @@
+"""What both studies do to a config: train it, or find it trained, and calibrate it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sigmapulse.config import Config, load_config
+from sigmapulse.errors import InputError
+from sigmapulse.events.dataset import Dataset
+from sigmapulse.model.ensemble import Ensemble
+from sigmapulse.model.floating import FloatEnsemble
+from sigmapulse.train.assembly import calibrated_ensemble
+from sigmapulse.train.members import TrainedMember, train_members
+from sigmapulse.train.problem import Problem
+
+_QUICK = {
+    "data": {"simulation": {"train": 4000, "validation": 500, "test": 500, "outliers": 100}},
+    "network": {"conv": [{"channels": 4}], "dense": [16]},
+    "members": 2,
+}
+_QUICK_TRAINING = {"steps": 160, "quantized_steps": 60, "batch_size": 64, "learning_rate": 0.01}
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    problem: Problem
+    dataset: Dataset
+    members: list[TrainedMember]
+
+    def ensemble(self, members: slice = slice(None)) -> Ensemble | FloatEnsemble:
+        """The integer model where the config has bits, calibrated on the validation split."""
+        return calibrated_ensemble(self.problem, self.dataset, self.members[members])
+
+
+@dataclass(frozen=True)
+class Bench:
+    out: Path
+    quick: bool
+
+    def __post_init__(self) -> None:
+        try:
+            self.out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.out}: cannot be made a folder: {error.strerror}") from None
+
+    def config(self, name: str, training: Mapping[str, Any] | None = None) -> Config:
+        """A shipped config, with other training settings if they are given."""
+        if not self.quick:
+            return load_config(name, {"training": dict(training or {})})
+        return load_config(name, _QUICK | {"training": {**(training or {}), **_QUICK_TRAINING}})
+
+    def train(
+        self, config: Config, dataset: Dataset, *, members: int = 0, dropout: float = 0.0, note: str = ""
+    ) -> Trained:
+        problem = replace(Problem.of(config, dataset), dropout=dropout)
+        name = f"{config.name}, {note}" if note else config.name
+        log = self.out / "training.log"
+        trained = train_members(problem, members or config.members, self.out / "members", log, name=name)
+        return Trained(problem, dataset, trained)
