@@ -116,7 +116,7 @@ def test_a_threshold_changed_by_one_fails(built, project):
     ("file", "old", "new", "message"),
     [
         ("combiner.h", "variance > threshold", "variance >= threshold", "time_flagged is 0x1, not 0x0"),
-        ("combiner.h", r"statuses.read\(\);", "statuses.read(); statuses.read();", "read while empty"),
+        ("framer.h", r"while \(!ended\)", "while (true)", "read while empty"),
         ("framer.h", r"statuses.write\(", "copies[0].write(MemberInput()); statuses.write(", "leftover data"),
     ],
 )

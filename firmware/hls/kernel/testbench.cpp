@@ -10,6 +10,7 @@
 // digest of every layer of every member. The exit status is 0 only if all went well.
 #include <cstdint>
 #include <cstdio>
+#include <cstdlib>
 #include <fstream>
 #include <iostream>
 #include <map>
@@ -67,23 +68,26 @@ class LayerTrace {
 };
 
 // A stream that is read while empty, or left with data, hangs real hardware. The C models only
-// print a warning, so whatever the design prints is caught here and counts as a failure.
-class CaughtOutput {
+// print a warning, so one that appears while the design runs is made a failure here.
+class WarningTrap : public std::stringbuf {
   public:
-    CaughtOutput() : console(std::cout.rdbuf(caught.rdbuf())) {}
-    ~CaughtOutput() { std::cout.rdbuf(console); }
-
-    void require_no_warning() const {
-        const std::string text = caught.str();
-        const std::size_t start = text.find("WARNING");
-        if (start != std::string::npos) {
-            throw std::runtime_error(text.substr(start, text.find('\n', start) - start));
-        }
-        std::cerr << text;
-    }
+    explicit WarningTrap(int frame) : frame(frame), console(std::cout.rdbuf(this)) {}
+    ~WarningTrap() override { std::cout.rdbuf(console); }
 
   private:
-    std::ostringstream caught;
+    int sync() override {
+        if (str().find("WARNING") != std::string::npos) {
+            // At once: the design may be in a loop that reads an empty stream for ever.
+            std::cerr.tie(nullptr);
+            std::cerr << "FAIL: frame " << frame << ": " << str();
+            std::_Exit(1);
+        }
+        std::fputs(str().c_str(), stdout);
+        str("");
+        return 0;
+    }
+
+    int frame;
     std::streambuf *console;
 };
 
@@ -109,7 +113,7 @@ std::string to_hex(const ResultWord &word) {
     return text;
 }
 
-std::string run_frame(std::istream &fields) {
+std::string run_frame(int frame, std::istream &fields) {
     std::string threshold_text;
     fields >> threshold_text;
     const Thresholds thresholds = parse_thresholds(threshold_text);
@@ -130,12 +134,11 @@ std::string run_frame(std::istream &fields) {
         samples.write(beat);
     }
 
-    const CaughtOutput output;
+    WarningTrap trap(frame);
     CCS_DESIGN(SIGMAPULSE_TOP)(samples, thresholds, results);
     const ResultWord word = results.read();
     expect_drained(samples, "samples");
     expect_drained(results, "results");
-    output.require_no_warning();
     return to_hex(word);
 }
 
@@ -153,7 +156,7 @@ int run_vectors(std::istream &vectors, std::ostream &results, const LayerTrace &
             continue;
         }
         try {
-            word = run_frame(fields);
+            word = run_frame(frames, fields);
         } catch (const std::runtime_error &error) {
             std::cout << "FAIL: frame " << frames << ": " << error.what() << std::endl;
             return 1;
