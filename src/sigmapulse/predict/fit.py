@@ -72,6 +72,15 @@ def with_period(preparation: Preparation, source: Source, recording: Recording, 
     return replace(recording, period_ns=own)
 
 
+def at_window_rate(preparation: Preparation, recording: Recording) -> Preparation:
+    """For a file that is already sub-sampled, the same preparation without the detour through the full rate."""
+    window = preparation.tick * preparation.subsample
+    is_plain = not (preparation.triggered or preparation.start or preparation.baseline_samples)
+    if is_plain and preparation.period_ns and abs((recording.period_ns or 0) / window - 1) < 1e-6:
+        return preparation.model_copy(update={"period_ns": window, "subsample": 1, "jitter": 1, "smooth": 1})
+    return preparation
+
+
 def check_levels(preparation: Preparation, source: Source, records: Floats) -> None:
     """Refuse finite records that are plainly on another scale. An option that the user gave is trusted."""
     reading, full = source.reading, abs(preparation.lsb) * 2**preparation.bits
@@ -82,7 +91,7 @@ def check_levels(preparation: Preparation, source: Source, records: Floats) -> N
     is_too_small = has_pulses and len(records) > 1 and largest < _FAR_TOO_SMALL * full
     if reading.scale is None and (typical > _FAR_TOO_LARGE * full or is_too_small):
         raise source.error(
-            f"its pulses are about {max(forward, backward):.3g} high, but the model's input spans {full:.3g}; "
+            f"its pulses are about {max(forward, backward):.3g} high, but the model's range is {full:.3g}; "
             f"give {option_name('scale')} to convert them, or --scale 1 if they are right"
         )
     if reading.polarity is None and backward > 3 * forward and backward > 0.05 * full:

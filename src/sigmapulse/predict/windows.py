@@ -55,6 +55,7 @@ def read_windows(
         for whole in stored.blocks(list(dict.fromkeys(kept.values()))):
             if recording is None and whole.stored.shape[1]:
                 recording = fit.with_period(preparation, source, stored, whole.stored.shape[1])
+                preparation = fit.at_window_rate(preparation, recording)
             stretch = (
                 ((recording or stored).period_ns or 1) / preparation.tick if preparation.period_ns else 1
             )

@@ -79,7 +79,7 @@ def _waveform_names(source: Source, container: Container) -> list[str]:
     }
     if not found:
         scalars = [name for name, array in arrays.items() if len(array.shape) == 1]
-        found = {name: scalars[run.start : run.stop] for name, run in numbered_runs(scalars).items()}
+        found = {name: [scalars[at] for at in run] for name, run in numbered_runs(scalars).items()}
     if not found:
         raise source.error(
             f"holds no waveforms: no row of numbers for each event among {listing(list(arrays))}"

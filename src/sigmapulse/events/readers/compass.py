@@ -95,8 +95,12 @@ def _fits(source: Source, layout: _Layout) -> bool:
             return False
         if lengths.setdefault((board, channel), samples) != samples:
             return False
+        end = position + len(header) + 2 * samples
+        if end > source.size and list(lengths.values()).count(samples) < 2 and len(lengths) > 1:
+            # A cut record of a length not seen before is no evidence.
+            break
         tags.append(values[0])
-        position += len(header) + 2 * samples
+        position = end
     if len(tags) == 1:
         return position == source.size
     # A flat stretch of bare samples also chains, but with one time tag throughout.

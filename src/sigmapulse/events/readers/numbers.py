@@ -34,6 +34,10 @@ def is_number(cell: str) -> bool:
     return len(cell) < 64 and bool(_NUMBER.fullmatch(cell) or _SPELT_OUT.fullmatch(cell))
 
 
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
 def list_items(cell: str) -> list[str] | None:
     """The items of a cell that holds a whole waveform, or None.
 
@@ -102,8 +106,8 @@ class Numbers:
                 )
             text = text.replace(group, "")
         try:
-            if re.fullmatch(r"[-+]?[0-9]{1,18}|0x[0-9a-f]{1,15}", text):
-                return int(text, 16 if "x" in text else 10)
+            if whole := re.fullmatch(r"([-+]?[0-9]{1,18})(?:[.,]0)?|(0x[0-9a-f]{1,15})", text):
+                return int(whole[1]) if whole[1] else int(whole[2], 16)
             return float(text.replace(",", "."))
         except ValueError:
             hint = "; the list was shortened when it was printed" if text == "..." else ""

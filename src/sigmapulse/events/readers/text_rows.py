@@ -1,8 +1,8 @@
 """Text tables with an event in each row: a sample in each cell, or the waveform as a list in one."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -18,29 +18,30 @@ _NUMBERED = re.compile(r"(.*?)([0-9]{1,9})\]?")
 _COVERS_THE_REST = re.compile(r"samples?|waveforms?|trace|data|signal|adc|values", re.IGNORECASE)
 
 
-def numbered_runs(names: Sequence[str]) -> dict[str, range]:
-    """Where the headings count up, by their common start.
+def numbered_runs(names: Sequence[str]) -> dict[str, list[int]]:
+    """The columns whose headings count evenly, in counting order, by the headings' common start.
 
-    >>> numbered_runs(["time", "s0", "s1", "s2", "s3", "energy"])
-    {'s': range(1, 5)}
+    >>> numbered_runs(["time", "s10", "s11", "s8", "s9", "energy"])
+    {'s': [3, 4, 1, 2]}
     """
+    found: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
+    for at, name in enumerate(names):
+        if is_number(name) and not name.isdecimal():
+            found["times"].append((at, at))
+        elif match := _NUMBERED.fullmatch(name.strip()):
+            found[match[1].lower().rstrip("_[ ") or "samples"].append((int(match[2]), at))
+    if "times" in found:
+        found["samples"] = [(at, at) for _, at in found.pop("times") + found["samples"]]
+    return {
+        start: [at for _, at in sorted(run)]
+        for start, run in found.items()
+        if len(run) >= FEWEST_ROW_SAMPLES and len(set(np.diff(sorted(number for number, _ in run)))) == 1
+    }
 
-    def run_key(at: int) -> tuple[str, int] | None:
-        if is_number(names[at]):
-            return "samples", 0
-        match = _NUMBERED.fullmatch(names[at].strip())
-        return (match[1].lower().rstrip("_[ "), int(match[2]) - at) if match else None
 
-    runs = [(key, list(run)) for key, run in groupby(range(len(names)), run_key)]
-    return {key[0]: range(run[0], run[-1] + 1) for key, run in runs if key and len(run) >= FEWEST_ROW_SAMPLES}
-
-
-def _sample_cells(table: TextTable, names: Sequence[str]) -> tuple[int, int | None]:
-    """The first sample's column, and the column after the last if the heading fixes that."""
+def _unnumbered_cells(table: TextTable, names: Sequence[str]) -> tuple[int, int | None]:
+    """The first sample's column, and the column after the last if that is fixed."""
     source, width = table.text.source, table.numeric[-1] + 1
-    if runs := numbered_runs(names):
-        run = runs[source.choose("branch", list(runs))]
-        return run.start, run.stop
     is_unclear = len(names) == width
     if length := source.reading.length or (source.usual.length if is_unclear else None):
         if length > width:
@@ -66,17 +67,25 @@ def _sample_cells(table: TextTable, names: Sequence[str]) -> tuple[int, int | No
 
 def read(table: TextTable) -> Recording:
     source, numbers, names = table.text.source, table.numbers, table.names
+    runs, order = numbered_runs(names), None
     if table.lists:
         choices = [names[at] if at < len(names) and names[at] else f"column{at + 1}" for at in table.lists]
         first = table.lists[choices.index(source.choose("branch", choices))]
         stop: int | None = first + 1
+    elif runs:
+        run = runs[source.choose("branch", list(runs))]
+        first, stop = min(run), max(run) + 1
+        order = None if run == list(range(first, stop)) else [at - first for at in run]
     else:
-        first, stop = _sample_cells(table, names)
-    in_runs = {at for run in numbered_runs(names).values() for at in run}
+        first, stop = _unnumbered_cells(table, names)
+    in_runs = {at for run in runs.values() for at in run}
     columns = {
         name.lower(): at
         for at, name in enumerate(names)
-        if name and at not in in_runs and at not in table.lists and (at < first or (stop and at >= stop))
+        if name
+        and at not in in_runs
+        and at not in table.lists
+        and (runs or at < first or (stop and at >= stop))
         if any(at < len(row) and is_number(row[at]) for row in table.first_rows)
     }
 
@@ -105,6 +114,7 @@ def read(table: TextTable) -> Recording:
                         f"line {line:,}: has {len(cells):,} cells, more than there are columns"
                     )
                 samples += [""] * (expected - len(samples))
+                samples = [samples[at] for at in order] if order else samples
             usual = usual or len(samples)
             source.check_length(len(samples), index)
             values = [

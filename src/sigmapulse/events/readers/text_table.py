@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from sigmapulse.events.readers.delimited import Text
-from sigmapulse.events.readers.numbers import Numbers, is_number, list_items
+from sigmapulse.events.readers.numbers import Numbers, is_missing, is_number, list_items
 from sigmapulse.events.readers.source import printable
 
 FEWEST_ROW_SAMPLES = 4
@@ -64,7 +64,7 @@ class TextTable:
         if cells[0].strip().lower() in ("total", "totals", "sum", "mean", "average"):
             return False
         if len(columns) == 1 and not self.lists:
-            return is_number(cells[-1]) or cells[-1].strip().lower() in ("na", "n/a", "#n/a", "null")
+            return is_number(cells[-1]) or is_missing(cells[-1])
         return any(is_number(cells[at]) or _is_list(cells[at]) for at in columns if at < len(cells))
 
 
@@ -88,6 +88,12 @@ def _counts_up(row: Sequence[str]) -> bool:
     return len(steps) >= 3 and min(steps) > 0 and max(steps) < 1.01 * min(steps)
 
 
+def _begins_like_data(row: Sequence[str], numeric: Sequence[int]) -> bool:
+    if not numeric[0] < len(row) <= numeric[-1] + 1 or (len(row) == 1 and len(numeric) > 2):
+        return False
+    return is_number(row[numeric[0]]) or (len(row) == 1 and is_missing(row[0]) and len(row[0]) > 2)
+
+
 def find_table(text: Text) -> TextTable | None:
     rows = text.head_rows
     kinds = [_kinds(row) for row in rows]
@@ -106,6 +112,9 @@ def find_table(text: Text) -> TextTable | None:
         return mostly_numbers or set(numeric) <= set(own_numeric)
 
     first = next(index for index in range(len(rows)) if is_data(index))
+    # A first row with a gap or a typo is still no title.
+    while first and not lists and _begins_like_data(rows[first - 1], numeric):
+        first -= 1
     if first + 1 < len(rows) and _counts_up(rows[first]) and not _counts_up(rows[first + 1]):
         first += 1
     if 2 * sum(map(is_data, range(first, len(rows)))) < len(rows) - first:

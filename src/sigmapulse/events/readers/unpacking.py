@@ -53,8 +53,7 @@ def _packed_stream(source: Source) -> IO[bytes] | BufferedIOBase | None:
     names = [
         entry.filename
         for entry in archive.infolist()
-        if not entry.is_dir()
-        and not any(part.startswith((".", "__MACOSX")) for part in Path(entry.filename).parts)
+        if not entry.is_dir() and not Path(entry.filename).name.startswith(".")
     ]
     if not names:
         raise source.error("is an empty archive")
