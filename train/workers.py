@@ -21,7 +21,7 @@ from sigmapulse.progress import step
 WORKERS_VARIABLE = "SIGMAPULSE_WORKERS"
 _IDLE_SECONDS = 60
 _POLL_SECONDS = 0.5
-_ENVIRONMENT = {
+ONE_THREAD = {
     "CUDA_VISIBLE_DEVICES": "-1",
     "KERAS_BACKEND": "tensorflow",
     "MKL_NUM_THREADS": "1",
@@ -67,7 +67,7 @@ def run_tasks(
     if not workers:
         return [task(lambda _: None) for task in tasks]
     log.parent.mkdir(parents=True, exist_ok=True)
-    pool = get_reusable_executor(min(workers, len(tasks)), timeout=_IDLE_SECONDS, env=_ENVIRONMENT)
+    pool = get_reusable_executor(min(workers, len(tasks)), timeout=_IDLE_SECONDS, env=ONE_THREAD)
     with tempfile.TemporaryDirectory() as scratch, step(title, total or None) as advance:
         # Progress is the size of a file, which needs no channel to processes that outlive this call.
         tally, shown = Path(scratch, "tally"), 0

@@ -34,7 +34,7 @@ def find_opensta() -> Path:
 def map_to_cells(
     design: Design, rtl_folder: Path, liberty: Path | None, clock_mhz: float, work: Path, log: Path
 ) -> Evidence:
-    """Leaves the netlist in `work`, as JSON and as Verilog."""
+    """Leaves the netlist in `work`, as JSON and as Verilog, with models of its memories in `macros.v`."""
     _copy_library(liberty, work / LIBRARY)
     find_opensta()
     (work / "abc.script").write_text(_ABC_SCRIPT, encoding="utf-8")
@@ -48,6 +48,12 @@ def map_to_cells(
         "design -reset",
         f"read_liberty -lib -ignore_miss_func {LIBRARY}",
         *elaborate(design, rtl_folder, work),
+        "select *sp_ram*",
+        "proc",
+        "opt",
+        "memory -nomap",
+        "write_verilog -noattr -selected macros.v",
+        "select -clear",
         "blackbox *sp_ram*",
         f"synth -flatten -noabc -top {design.top}",
         f"dfflibmap -liberty {LIBRARY}",

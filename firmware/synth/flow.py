@@ -23,11 +23,12 @@ def synthesize(
     clock_mhz: float,
     part: str | None = None,
     liberty: Path | None = None,
-    route: bool = True,
+    counts_only: bool = False,
 ) -> Evidence:
     """Synthesize the RTL, and leave the netlist and the tools' log in `folder`.
 
-    `liberty` is for the asic target, and `part` for the others. `route=False` stops an ECP5 flow at cell counts.
+    `liberty` is for the asic target, and `part` for the others. `counts_only` is for comparing FPGA
+    designs quickly: it leaves the memories empty, which changes no count, and does not route.
     """
     design = load_design(rtl_folder)
     log = folder / "synthesis.log"
@@ -39,21 +40,28 @@ def synthesize(
                 evidence = map_to_cells(design, rtl_folder, liberty, clock_mhz, work, log)
             evidence.details["part"] = liberty and liberty.name
         else:
-            evidence = _fpga(design, rtl_folder, part, clock_mhz if route else None, work, log)
+            evidence = _fpga(design, rtl_folder, part, clock_mhz, counts_only, work, log)
         with generated_folder(folder) as staging:
-            shutil.move(work / NETLIST_VERILOG, staging)
+            for result in (work / NETLIST_VERILOG, *work.glob("macros.v")):
+                shutil.move(result, staging)
     evidence.details["target"] = design.target
     return evidence
 
 
 def _fpga(
-    design: Design, rtl_folder: Path, part: str | None, clock_mhz: float | None, work: Path, log: Path
+    design: Design,
+    rtl_folder: Path,
+    part: str | None,
+    clock_mhz: float,
+    counts_only: bool,
+    work: Path,
+    log: Path,
 ) -> Evidence:
     part, capacity = choose_part(design.target, part)
     with step(f"Synthesizing for {design.target}"):
-        evidence = map_to_fpga(design, rtl_folder, work, log)
+        evidence = map_to_fpga(design, rtl_folder, work, log, keep_contents=not counts_only)
     evidence.details |= {"part": part, "capacity": capacity}
-    if design.target != "ecp5" or clock_mhz is None:
+    if design.target != "ecp5" or counts_only:
         evidence.not_measured.append(f"Timing on {part}: the design was not placed or routed.")
         return evidence
 

@@ -10,7 +10,7 @@ from sigmapulse.firmware.rtl.design import Design
 from sigmapulse.firmware.synth.netlist import Netlist
 from sigmapulse.firmware.synth.yosys import NETLIST_JSON, NETLIST_VERILOG, elaborate, run_yosys
 
-_COMMANDS = {
+SYNTH_COMMANDS = {
     "xc7": "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
     "xcu": "synth_xilinx -family xcu -flatten -noiopad -noclkbuf",
     "ecp5": "synth_ecp5",
@@ -41,7 +41,7 @@ def _cost(kind: str) -> tuple[str, float]:
     )
 
 
-def _resources(cells: Counter[str]) -> dict[str, float]:
+def count_resources(cells: Counter[str]) -> dict[str, float]:
     totals: dict[str, float] = dict.fromkeys(RESOURCES, 0)
     for kind, count in cells.items():
         resource, amount = _cost(kind)
@@ -49,11 +49,13 @@ def _resources(cells: Counter[str]) -> dict[str, float]:
     return totals
 
 
-def map_to_fpga(design: Design, rtl_folder: Path, work: Path, log: Path) -> Evidence:
+def map_to_fpga(design: Design, rtl_folder: Path, work: Path, log: Path, *, keep_contents: bool) -> Evidence:
     """Leaves the netlist in `work`, as JSON and as Verilog."""
     commands = [
         *elaborate(design, rtl_folder, work),
-        f"{_COMMANDS[design.target]} -top {design.top}",
+        # Slicing initial contents into block RAMs takes Yosys longer than all the rest.
+        *(() if keep_contents else ("delete t:$meminit*",)),
+        f"{SYNTH_COMMANDS[design.target]} -top {design.top}",
         "check -assert",
         f"write_json {NETLIST_JSON}",
         f"write_verilog -noattr {NETLIST_VERILOG}",
@@ -72,14 +74,14 @@ def map_to_fpga(design: Design, rtl_folder: Path, work: Path, log: Path) -> Evid
     evidence = Evidence(
         figures={
             name: Figure(value=value, unit=units[name], source="open-synthesis")
-            for name, value in _resources(cells).items()
+            for name, value in count_resources(cells).items()
         },
         tools={"yosys": netlist.creator},
         details={
             "cells": dict(sorted(cells.items())),
             "blocks": [
                 {"name": name, "instances": design.architecture.members if name == "members" else 1}
-                | _resources(block)
+                | count_resources(block)
                 for name, block in blocks.items()
             ],
         },

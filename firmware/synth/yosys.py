@@ -59,7 +59,9 @@ def run_yosys(commands: Sequence[str], work: Path, log: Path) -> None:
     # Yosys keeps its own log, because its WebAssembly build loses standard output once ABC has run.
     own_log = work / "yosys.log"
     own_log.touch()
-    status = run_tool([find_yosys(), "-q", "-d", "-t", "-l", own_log.name, "synthesis.ys"], cwd=work, log=log, check=False)
+    status = run_tool(
+        [find_yosys(), "-q", "-d", "-t", "-l", own_log.name, "synthesis.ys"], cwd=work, log=log, check=False
+    )
     with log.open("ab") as stream:
         stream.write(own_log.read_bytes())
     if status:

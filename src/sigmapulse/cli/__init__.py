@@ -1,5 +1,6 @@
 """The command line. Commands import their work only when they run, so that `--help` answers at once."""
 
+import io
 import os
 import signal
 import sys
@@ -8,7 +9,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from sigmapulse.cli import data, doctor, models, reports, stages, study
+from sigmapulse.cli import data, doctor, explore, models, reports, stages, study
 from sigmapulse.errors import SigmapulseError
 
 INTERRUPTED = 130
@@ -28,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "predict": data.predict,
     "import": models.import_members,
     "pack": models.pack,
+    "explore": explore.explore,
     "study": study.study,
     "doctor": doctor.doctor,
 }
@@ -93,4 +95,6 @@ def _program(
 def main() -> None:
     # A batch system's SIGTERM then cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     app(prog_name="sigmapulse")

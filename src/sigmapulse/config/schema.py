@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from sigmapulse.config.budgets import Budgets
 from sigmapulse.config.data import Data
 from sigmapulse.config.hardware import Hardware
+from sigmapulse.config.search import Search
 from sigmapulse.config.section import Section
 from sigmapulse.config.training import Training
 from sigmapulse.model.ensemble import MAX_MEMBERS, MAX_TARGETS, TARGET_NAME
@@ -48,6 +49,7 @@ class Config(Section):
     training: Training = Training()
     hardware: Hardware = Hardware()
     budgets: Budgets = Budgets()
+    search: Search = Search()
 
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:

@@ -1,0 +1,193 @@
+"""The bit-flip campaign: in bulk on the golden model, then in the RTL without and with protection."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigmapulse.config.hardware import Hardware, SynthesisTarget
+from sigmapulse.errors import InputError
+from sigmapulse.evidence import Comparison, Evidence
+from sigmapulse.firmware.faults.outcomes import OUTCOMES, Tally, single_networks
+from sigmapulse.firmware.faults.upset import Upset, UpsetModel
+from sigmapulse.firmware.rtl import load_design, write_rtl
+from sigmapulse.firmware.synth import synthesize
+from sigmapulse.firmware.synth.fpga import RESOURCES
+from sigmapulse.model import golden
+from sigmapulse.model.combiner import combine
+from sigmapulse.model.ensemble import Ensemble, Integers
+from sigmapulse.progress import step
+from sigmapulse.sim.runner import design_simulator, run_benches
+from sigmapulse.sim.verilator import tool_versions
+
+EVENTS_PER_UPSET = 64
+_CROSS_CHECKED_UPSETS = 100
+_CROSS_CHECKED_EVENTS = 2
+_THRESHOLD_EVENTS = 2000
+UNPROTECTED = (
+    "events in flight (frames, activations, accumulators, pipeline registers, queued results and their status)",
+    "the register that holds a word on its way to read-back",
+    "the flip-flop that remembers through a reset that the built-in model was overwritten",
+    "the voters, the clock and the reset",
+    "an FPGA's configuration memory, which needs the vendor's scrubbing",
+)
+
+
+def run_campaign(
+    ensemble: Ensemble,
+    hardware: Hardware,
+    target: SynthesisTarget,
+    name: str,
+    codes: Integers,
+    folder: Path,
+    *,
+    upsets: int = 2000,
+    rtl_upsets: int = 1000,
+    seed: int = 0,
+    cost: bool = True,
+) -> Evidence:
+    """`codes` are normal validation events. With `cost`, the design is synthesized both ways.
+
+    Raises CheckError if the RTL disagrees with the golden model, or if protection lets an upset through.
+    """
+    if min(upsets, rtl_upsets) < 1 or seed < 0:
+        raise InputError(
+            f"upsets must be at least 1 and the seed at least 0, not {upsets}, {rtl_upsets}, {seed}"
+        )
+    rng = np.random.default_rng(seed)
+    codes = rng.permutation(codes)[:_THRESHOLD_EVENTS]
+    events = codes[~golden.run(ensemble, codes).ood][:EVENTS_PER_UPSET]
+    if not len(events):
+        raise InputError(f"{name}: every event is flagged even without an upset, so none can be told apart")
+
+    with tempfile.TemporaryDirectory(prefix="sigmapulse-faults-") as temporary:
+        rtl = {kind: Path(temporary) / kind for kind in ("plain", "protected")}
+        for kind, rtl_folder in rtl.items():
+            write_rtl(
+                ensemble,
+                hardware.model_copy(update={"protect": kind == "protected"}),
+                target,
+                name,
+                rtl_folder,
+            )
+        model = UpsetModel(ensemble, load_design(rtl["plain"]), events)
+        drawn = [model.draw(rng) for _ in range(upsets)]
+        tallies, harm = _bulk(ensemble, model, drawn, single_networks(ensemble, codes))
+
+        # Most upsets change nothing, and would agree with any model; so half the sample is the worst ones.
+        worst = [drawn[index] for index in np.argsort(harm)[::-1][: _CROSS_CHECKED_UPSETS // 2]]
+        sample = list(dict.fromkeys(worst + drawn))[: min(_CROSS_CHECKED_UPSETS, rtl_upsets)]
+        _cross_check(ensemble, model, sample, events[:_CROSS_CHECKED_EVENTS], rtl["plain"], folder / "plain")
+        protected = _protected(ensemble, events, rtl_upsets, seed, rtl["protected"], folder / "protected")
+        costs = _costs(ensemble, hardware, target, name, Path(temporary), folder) if cost else {}
+
+    injected = {key: protected[key] for key in ("memory_upsets", "state_upsets", "double_upsets")}
+    corrected = protected["memory_upsets"] + protected["state_upsets"]
+    return Evidence(
+        comparisons=[
+            Comparison(
+                name="RTL with upsets, unprotected", events=len(sample) * _CROSS_CHECKED_EVENTS, mismatches=0
+            ),
+            Comparison(name="RTL with upsets, protected", events=protected["events_compared"], mismatches=0),
+        ],
+        tools=tool_versions(),
+        not_measured=["Upset rates and cross-sections: bits were flipped in simulation, not in a beam."],
+        details={
+            "upsets": upsets,
+            "events_per_upset": len(events),
+            "outcomes": {kind: dict(tally.outcomes) for kind, tally in tallies.items()}
+            | {"protected": dict.fromkeys(OUTCOMES, 0) | {"corrected": corrected}},
+            "wrong_results": {
+                kind: {"total": tally.wrong_results, "flagged": tally.flagged_results}
+                for kind, tally in tallies.items()
+            },
+            "rtl": {"cross_checked": len(sample), **injected},
+            "unprotected": list(UNPROTECTED),
+            **costs,
+        },
+    )
+
+
+def _bulk(
+    ensemble: Ensemble, model: UpsetModel, upsets: list[Upset], singles: list[Ensemble]
+) -> tuple[dict[str, Tally], list[int]]:
+    """The tallies, and how far each upset moves its member's outputs."""
+    tallies, harm = {"single": Tally(), "ensemble": Tally()}, []
+    clean = model.clean_outputs
+    with step(f"Flipping {len(upsets):,} bits in the golden model", total=len(upsets)) as advance:
+        for upset in upsets:
+            outputs, member = model.outputs(upset), model.member_of(upset)
+            tallies["ensemble"].add(ensemble, clean, outputs)
+            tallies["single"].add(singles[member], clean[:, [member]], outputs[:, [member]])
+            harm.append(int(np.abs(outputs - clean).sum()))
+            advance(1)
+    return tallies, harm
+
+
+def _cross_check(
+    ensemble: Ensemble,
+    model: UpsetModel,
+    upsets: list[Upset],
+    events: Integers,
+    rtl_folder: Path,
+    folder: Path,
+) -> None:
+    clipped = golden.is_clipped(ensemble, events)
+    cases = [
+        asdict(upset) | {"words": combine(ensemble, model.outputs(upset)[: len(events)], clipped).words()}
+        for upset in upsets
+    ]
+    total = len(upsets) * len(events)
+    with step(f"Flipping {len(upsets)} of them in the unprotected RTL", total=total) as advance:
+        simulator = design_simulator(rtl_folder, total, upsets=True)
+        run_benches(
+            simulator,
+            ["bench_upsets"],
+            ensemble,
+            rtl_folder,
+            events,
+            folder,
+            settings={"cases": cases, "upsets": len(cases)},
+            only="as_predicted",
+            advance=advance,
+        ).require_pass()
+
+
+def _protected(
+    ensemble: Ensemble, events: Integers, upsets: int, seed: int, rtl_folder: Path, folder: Path
+) -> dict[str, Any]:
+    with step(f"Flipping {upsets:,} bits in the protected RTL", total=upsets) as advance:
+        simulator = design_simulator(rtl_folder, upsets, upsets=True)
+        outcome = run_benches(
+            simulator,
+            ["bench_upsets"],
+            ensemble,
+            rtl_folder,
+            events,
+            folder,
+            settings={"upsets": upsets, "seed": seed},
+            only="protected",
+            advance=advance,
+        )
+    return outcome.require_pass().findings
+
+
+def _costs(
+    ensemble: Ensemble, hardware: Hardware, target: SynthesisTarget, name: str, work: Path, folder: Path
+) -> dict[str, Any]:
+    # An ASIC flow needs the user's library, so its cost is shown in FPGA cells.
+    target = "xc7" if target == "asic" else target
+    costs = {}
+    for kind in ("plain", "protected"):
+        rtl_folder = work / f"cost-{kind}"
+        write_rtl(
+            ensemble, hardware.model_copy(update={"protect": kind == "protected"}), target, name, rtl_folder
+        )
+        figures = synthesize(
+            rtl_folder, folder / kind / "synth", clock_mhz=hardware.clock_mhz, counts_only=True
+        ).figures
+        costs[kind] = {resource: figures[resource].value for resource in RESOURCES}
+        costs[kind]["memory_bits"] = load_design(rtl_folder).memory_bits
+    return {"protection_cost": costs, "cost_target": target}

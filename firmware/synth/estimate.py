@@ -1,0 +1,87 @@
+"""A quick cost model for searches. `benchmarks/hardware.py` holds it against synthesis."""
+
+import math
+
+from sigmapulse.evidence import Figure
+from sigmapulse.firmware.rtl.design import Design
+
+# Widths and depths of a block RAM: RAMB18 on AMD parts, DP16KD on the ECP5.
+_BLOCK_SHAPES = ((36, 512), (18, 1024), (9, 2048), (4, 4096), (2, 8192), (1, 16384))
+# Yosys moves a memory into a block RAM once it would take more LUTs than this.
+_LUTS_PER_BLOCK = {"amd": 64, "ecp5": 192}
+# LUTs for one of each thing that `_sizes` counts, fitted to synthesis results.
+_LUTS = {
+    "amd": {"fixed": 700, "target": 330, "bank": 14, "job": 0.7, "lane_bit": 2.0, "tree_bit": 1, "slot": 130},
+    "ecp5": {"fixed": 1500, "target": 600, "bank": 30, "job": 2, "lane_bit": 3, "tree_bit": 1, "slot": 300},
+}
+_PROTECTION_LUTS = {"amd": (130, 3500), "ecp5": (200, 4000)}
+
+
+def estimate(design: Design) -> dict[str, Figure]:
+    """Cycles for any target, and `dsp`, `lut` and `bram` for FPGAs."""
+    values = {"latency_cycles": design.latency_cycles, "interval_cycles": design.interval_cycles}
+    figures = {name: Figure(value=value, unit="cycles", source="estimated") for name, value in values.items()}
+    if design.target == "asic":
+        return figures
+
+    family = "ecp5" if design.target == "ecp5" else "amd"
+    sizes = _sizes(design)
+    luts = sum(_LUTS[family][name] * count for name, count in sizes.items())
+    if design.protect:
+        per_bank, fixed = _PROTECTION_LUTS[family]
+        luts += per_bank * sizes["bank"] + fixed
+    blocks = 0
+    for count, rows, width in _memories(design):
+        as_luts = _memory_luts(family, rows, width)
+        as_blocks = min(math.ceil(width / wide) * math.ceil(rows / deep) for wide, deep in _BLOCK_SHAPES)
+        if as_luts <= as_blocks * _LUTS_PER_BLOCK[family]:
+            luts += count * as_luts
+        else:
+            blocks += count * as_blocks
+    resources = {
+        # The combiner has one multiplier.
+        "dsp": design.multipliers // (1 + design.datapath.packed) + 1,
+        "lut": round(luts),
+        "bram": blocks / 2 if family == "amd" else blocks,
+    }
+    return figures | {
+        name: Figure(value=value, unit="", source="estimated") for name, value in resources.items()
+    }
+
+
+def _sizes(design: Design) -> dict[str, int]:
+    path, members = design.datapath, design.architecture.members
+    lanes = members * path.lanes
+    # Adders that the tree needs outside the DSP blocks; only the xc7 flow uses those inside.
+    adders = (path.width >> path.guard_bits if path.packed else path.width) - 1
+    if design.target != "xc7" or not path.packed:
+        adders = path.width // 2 - 1 if design.target == "xc7" and path.width > 1 else path.width - 1
+    return {
+        "fixed": 1,
+        "target": len(design.architecture.targets),
+        "bank": design.weight_banks + design.bias_banks,
+        "job": len(design.schedule.jobs),
+        "lane_bit": lanes * design.precision.sum_bits,
+        "tree_bit": lanes * adders * (path.operand_bits + design.architecture.weight_bits + 1),
+        "slot": members * path.width,
+    }
+
+
+def _memories(design: Design) -> list[tuple[int, int, int]]:
+    """Count, rows and width."""
+    architecture, schedule, width = design.architecture, design.schedule, design.datapath.width
+    word = 39 if design.protect else 32
+    frame_rows = 1 << ((design.datapath.first_column + architecture.samples - 1) // width).bit_length()
+    return [
+        (design.weight_banks, schedule.weight_rows, word),
+        (design.bias_banks, schedule.bias_rows, word),
+        (architecture.members, schedule.activation_rows, width * architecture.activation_bits),
+        (1, design.queue_events * frame_rows, width * architecture.layers[0].input.bits),
+    ]
+
+
+def _memory_luts(family: str, rows: int, width: int) -> int:
+    if family == "ecp5":
+        pages = math.ceil(rows / 16)
+        return pages * math.ceil(width / 4) * 6 + (pages - 1) * width * 3 // 4
+    return 4 * (math.ceil(width / 6) if rows <= 32 else math.ceil(rows / 64) * math.ceil(width / 3))

@@ -1,0 +1,128 @@
+"""Bench: bits flipped in the running design."""
+
+import random
+from collections.abc import Iterator
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.handle import HierarchyArrayObject, HierarchyObject
+from cocotb.triggers import FallingEdge
+
+from sigmapulse.firmware.rtl.registers import Reg
+from sigmapulse.model.results import Status, error_word
+from sigmapulse.sim.harness import Harness, design_test
+from sigmapulse.sim.mailbox import MAILBOX
+
+_DOUBLE_UPSETS = 10
+
+
+def memory_word(bench: Harness, memory: str, row: int, bank: int) -> Any:
+    scope = getattr(bench.dut.u_core, f"u_{memory}").g_bank[bank]
+    return (scope.g_protected.u_bank if bench.design.protect else scope.g_plain).u_ram.words[row]
+
+
+def random_word(bench: Harness, rng: random.Random) -> Any:
+    design, schedule = bench.design, bench.design.schedule
+    sizes = {
+        "weights": (schedule.weight_rows, design.weight_banks),
+        "biases": (schedule.bias_rows, design.bias_banks),
+    }
+    (memory,) = rng.choices(list(sizes), [rows * banks for rows, banks in sizes.values()])
+    return memory_word(bench, memory, *map(rng.randrange, sizes[memory]))
+
+
+def state_registers(scope: Any) -> Iterator[Any]:
+    """Every sp_flop: all control state, and each copy of it."""
+    for child in scope:
+        if isinstance(child, HierarchyObject | HierarchyArrayObject):
+            yield from state_registers(child)
+        elif child._name == "q_o" and scope._name in ("u_copy", "u_flop"):
+            yield child
+
+
+async def flip(bench: Harness, signal: Any, mask: int) -> int:
+    """Flip bits between two clock edges, and return the value from before."""
+    await FallingEdge(bench.dut.aclk)
+    before = int(signal.value)
+    signal.value = before ^ mask
+    await bench.wait(0)
+    return before
+
+
+@design_test
+async def memory_upsets_act_as_predicted(bench: Harness) -> None:
+    for case in MAILBOX.settings["cases"]:
+        expected = case.pop("words")
+        word = memory_word(bench, case["memory"], case["row"], case["bank"])
+        await flip(bench, word, 1 << case["bit"])
+        assert await bench.run(MAILBOX.codes.tolist()) == expected, f"the RTL and the model differ for {case}"
+        await flip(bench, word, 1 << case["bit"])
+
+
+@design_test
+async def protected_from_single_upsets(bench: Harness) -> None:
+    """One upset an event, at any moment of it: in a memory and in a copy of the state by turns."""
+    rng = random.Random(MAILBOX.settings.get("seed", 0))
+    registers = sorted(state_registers(bench.dut.u_core), key=lambda register: register._path)
+    widths = [len(register) for register in registers]
+    upsets = MAILBOX.settings["upsets"]
+    in_memory = [index % 2 == 0 and not MAILBOX.settings.get("state_only") for index in range(upsets)]
+    repairs: list[tuple[Any, int]] = []
+
+    async def irradiate() -> None:
+        for is_memory in in_memory:
+            moment = rng.randrange(bench.design.interval_cycles - 1)
+            await bench.wait(moment)
+            signal = random_word(bench, rng) if is_memory else rng.choices(registers, widths)[0]
+            # A second upset in a word that still awaits its repair would be a double one.
+            while any(word is signal and int(word.value) != before for word, before in repairs[-4:]):
+                signal = random_word(bench, rng)
+            before = await flip(bench, signal, 1 << rng.randrange(len(signal)))
+            if is_memory:
+                repairs.append((signal, before))
+            await bench.wait(max(bench.design.interval_cycles - moment - 3, 0))
+
+    beam = cocotb.start_soon(irradiate())
+    codes = np.resize(MAILBOX.codes, (upsets + 2, bench.ensemble.samples))
+    await bench.check(codes)
+    await beam
+    await bench.expect_silence()
+
+    assert all(int(word.value) == before for word, before in repairs), "an upset word was never scrubbed"
+    counts = [await bench.control.read(each) for each in (Reg.EVENTS, Reg.CORRECTED, Reg.UNCORRECTABLE)]
+    assert counts[0] == len(codes) and counts[2] == 0, f"EVENTS, CORRECTED and UNCORRECTABLE read {counts}"
+    # Two repairs in one cycle count once, which is rare; far fewer would mean that the flips never landed.
+    assert counts[1] >= 0.9 * len(repairs), f"{len(repairs)} words were upset, but {counts[1]} repaired"
+    MAILBOX.record(memory_upsets=len(repairs), state_upsets=upsets - len(repairs), state_bits=sum(widths))
+
+
+@design_test
+async def protected_memories_are_scrubbed_while_idle(bench: Harness) -> None:
+    rng, schedule = random.Random(1), bench.design.schedule
+    for bit in (0, 31, 32, 38):
+        word = random_word(bench, rng)
+        before = await flip(bench, word, 1 << bit)
+        await bench.wait(max(schedule.weight_rows, schedule.bias_rows) + 8)
+        assert int(word.value) == before, f"bit {bit} was not repaired within one patrol"
+
+
+@design_test
+async def protected_design_reports_double_upsets(bench: Harness) -> None:
+    rng, control = random.Random(2), bench.control
+    void = error_word(len(bench.ensemble.targets), Status.MEMORY_ERROR)
+    for trial in range(_DOUBLE_UPSETS):
+        word, mask = random_word(bench, rng), sum(1 << bit for bit in rng.sample(range(39), 2))
+        await flip(bench, word, mask)
+        assert await bench.run(MAILBOX.codes[:1].tolist()) == [void], "a result was given from a corrupt word"
+        assert await control.status("MEMORY_ERROR") and await control.read(Reg.UNCORRECTABLE), "not reported"
+        # A load is the real remedy, and ends the series; until then, undoing the flip is quicker.
+        if trial < _DOUBLE_UPSETS - 1:
+            await flip(bench, word, mask)
+            await bench.wait(8)
+            await bench.reset()
+        else:
+            Harness.overwritten = True
+            await control.load(bench.image)
+        await bench.check(MAILBOX.codes[:1])
+    MAILBOX.record(double_upsets=_DOUBLE_UPSETS)
