@@ -73,7 +73,7 @@ def with_period(preparation: Preparation, source: Source, recording: Recording, 
 
 
 def at_window_rate(preparation: Preparation, recording: Recording) -> Preparation:
-    """For a file that is already sub-sampled, the same preparation without the detour through the full rate."""
+    """For a file that is already sub-sampled, the same preparation with no detour by the full rate."""
     window = preparation.tick * preparation.subsample
     is_plain = not (preparation.triggered or preparation.start or preparation.baseline_samples)
     if is_plain and preparation.period_ns and abs((recording.period_ns or 0) / window - 1) < 1e-6:

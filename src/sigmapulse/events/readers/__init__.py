@@ -1,9 +1,11 @@
 """Readers of digitizer files. The format is recognised from the content, never from the name."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from sigmapulse.config.file_options import Reading, option_name
 from sigmapulse.errors import InputError
@@ -21,8 +23,8 @@ from sigmapulse.events.readers import (
     wavedump,
 )
 from sigmapulse.events.readers.delimited import Text
-from sigmapulse.events.readers.recording import Recording
-from sigmapulse.events.readers.source import Source
+from sigmapulse.events.readers.recording import Block, Recording
+from sigmapulse.events.readers.source import Source, matching
 from sigmapulse.events.readers.text_table import find_table
 from sigmapulse.events.readers.unpacking import unpack
 from sigmapulse.progress import warn
@@ -54,7 +56,7 @@ def open_file(
             if not path.is_file():
                 raise source.error("is not a file" if path.exists() else "no such file")
             unpack(source)
-            recording = _with_period(source, _recognise(source))
+            recording = _by_channel_column(source, _with_period(source, _recognise(source)))
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
         for key in ("channel", "branch", "member"):
@@ -110,6 +112,25 @@ def _read_text(source: Source) -> Recording | None:
     if text_traces.has_time_column(table):
         return text_traces.read_scope(table)
     return text_traces.read_samples(table) if text_traces.is_sample_columns(table) else text_rows.read(table)
+
+
+def _by_channel_column(source: Source, recording: Recording) -> Recording:
+    """A table may mix channels, and number them in a column. Unless one is asked for, all are read."""
+    wanted, columns = source.reading.channel, matching("channel", recording.columns)[:1]
+    if wanted is None or "channel" in source.chosen or not columns:
+        return recording
+    present: set[float] = set()
+    for block in recording.blocks(columns):
+        present.update(np.unique(block.columns[columns[0]])[:256].tolist() if len(present) < 2**12 else ())
+    numbers = {f"{number:.15g}": number for number in sorted(present)}
+    number = numbers[source.choose("channel", list(numbers))]
+
+    def blocks(names: Sequence[str]) -> Iterator[Block]:
+        for block in recording.blocks(list(dict.fromkeys([*names, *columns]))):
+            if (rows := block.columns[columns[0]] == number).any():
+                yield block.take(rows)
+
+    return replace(recording, blocks=blocks, about_events=recording.about_events / len(numbers))
 
 
 def _with_period(source: Source, recording: Recording) -> Recording:

@@ -34,21 +34,17 @@ class Block:
     times: Floats | None = None
     start_ns: float | Floats = 0.0
 
+    def take(self, rows: slice | NDArray[np.bool_]) -> "Block":
+        def part(each: Any) -> Any:
+            return each[rows] if isinstance(each, np.ndarray) else each
+
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Block(
+            self.stored[rows], columns, self.gain, part(self.offset), part(self.times), part(self.start_ns)
+        )
+
     def pieces(self, events: int) -> Iterator["Block"]:
-        for start in range(0, len(self.stored), events):
-            rows = slice(start, start + events)
-            offset, start_ns = (
-                each[rows] if isinstance(each, np.ndarray) else each for each in (self.offset, self.start_ns)
-            )
-            columns = {name: column[rows] for name, column in self.columns.items()}
-            yield Block(
-                self.stored[rows],
-                columns,
-                self.gain,
-                offset,
-                None if self.times is None else self.times[rows],
-                start_ns,
-            )
+        return (self.take(slice(start, start + events)) for start in range(0, len(self.stored), events))
 
     def values(self) -> Floats:
         with np.errstate(all="ignore"):
