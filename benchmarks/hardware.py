@@ -61,8 +61,9 @@ def zeros(build: str, work: Path) -> None:
     )
     weights = np.concatenate([layer.weights.ravel() for member in ensemble.members for layer in member])
     print(
-        f"{build}: {(weights == 0).mean():.1%} of the weights are zero; {(~rows.any(axis=(2, 3))).mean():.2%} "
-        f"of one member's rows, and {(~rows.any(axis=(1, 2, 3))).mean():.2%} of whole rows"
+        f"{build}: {(weights == 0).mean():.1%} of the weights are zero; "
+        f"{(~rows.any(axis=(2, 3))).mean():.2%} of one member's rows, "
+        f"and {(~rows.any(axis=(1, 2, 3))).mean():.2%} of whole rows"
     )
 
 

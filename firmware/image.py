@@ -77,4 +77,5 @@ def _overflows(ensemble: Ensemble, design: Design) -> Iterator[str]:
                 f"{precision.sum_bits}; build with more hardware.headroom_bits"
             )
         elif shifts[index] >> precision.shift_bits:
-            yield f"{name} shifts by {shifts[index]}, and the hardware by at most {2**precision.shift_bits - 1}"
+            most = 2**precision.shift_bits - 1
+            yield f"{name} shifts by {shifts[index]}, and the hardware by at most {most}"

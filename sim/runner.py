@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -28,7 +29,7 @@ from sigmapulse.tools import log_tail, run_tool
 _MEMBER_PROBES = [("sp_member", name, False) for name in ("codes", "write_i", "write_row_i")]
 _UPSET_PROBES = [("sp_ram", "words", True), ("sp_flop", "q_o", True)]
 # Compiling takes longer than it saves below this many multiplier-cycles.
-_WORTH_OPTIMIZING = 5e6
+_WORTH_OPTIMIZING = 1e7
 
 
 def port_probes(design: Design) -> list[tuple[str, str, bool]]:
@@ -82,7 +83,7 @@ def run_benches(
     """
     folder, rtl_folder = folder.resolve(), rtl_folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
-    log = folder / "simulation.log"
+    log = folder / f"{benches[-1]}.log"
     log.unlink(missing_ok=True)
     executable = simulator.build(folder, log)
     libpython = find_libpython.find_libpython()
@@ -154,7 +155,14 @@ def _outcome(box: Path, status: int, log: Path) -> Outcome:
         for problem in case
         if problem.tag in ("failure", "error", "skipped")
     ]
+    failures = [*_broken_assertions(log), *failures]
     if not failures and (status or not cases):
         failures = [f"the simulation stopped early, with status {status}; {log} ends:\n{log_tail(log)}"]
     findings = box / mailbox.FINDINGS
     return Outcome(suites, json.loads(findings.read_text()) if findings.exists() else {}, failures)
+
+
+def _broken_assertions(log: Path) -> list[str]:
+    """cocotb only learns that the simulator stopped, not which assertion stopped it."""
+    text = log.read_text(encoding="utf-8", errors="replace")
+    return re.findall(r"%Error: (\S+ Assertion failed.*)", text)

@@ -1,5 +1,6 @@
 """The simulation stage: every bench on one RTL folder, and the evidence from them."""
 
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -20,11 +21,14 @@ from sigmapulse.sim.verilator import Simulator, lint, tool_versions
 
 JUNIT_FILE = "results.xml"
 _DIRECTED_BENCHES = ("bench_member", "bench_ensemble", "bench_control")
-_DIRECTED_EVENTS = 500
+# The same for every run, so that `simulate` and each chunk of `run_rtl` share one simulator.
+_USUAL_EVENTS = 2500
 _WAVE_EVENTS = 3
 _TIE_EVENTS = 200
-# Above this many multiplier-cycles, a second simulator without coverage counters pays for itself.
-_WORTH_A_FAST_BUILD = 1e8
+# Counters slow the simulator some fifty times, so coverage is that of the short tests: a lower limit.
+_COVERAGE_TESTS = "frames|range|thresholds|registers|counters"
+_COVERAGE_EVENTS = 40
+_QUICK_TO_RELOAD_BITS = 32_000
 
 
 def simulate(
@@ -46,23 +50,16 @@ def simulate(
                 tracer, ["bench_events"], ensemble, rtl_folder, codes[:_WAVE_EVENTS], folder / "waves"
             )
 
+    run = partial(run_benches, ensemble=ensemble, rtl_folder=rtl_folder, codes=codes)
     with step("Simulating the combiner"):
-        alone = combiner_simulator(rtl_folder)
-        combiner = run_benches(
-            alone, ["bench_combiner"], ensemble, rtl_folder, codes[:0], folder / "combiner"
-        )
-    is_large = len(codes) * design.interval_cycles * design.multipliers > _WORTH_A_FAST_BUILD
-    covered = design_simulator(rtl_folder, _DIRECTED_EVENTS + len(codes), coverage=True)
+        combiner = run(combiner_simulator(rtl_folder), ["bench_combiner"], folder=folder / "combiner")
+    simulator = design_simulator(rtl_folder, _USUAL_EVENTS)
     with step(f"Simulating {len(codes):,} events", total=len(codes)) as advance:
-        simulator = design_simulator(rtl_folder, len(codes)) if is_large else covered
-        where = folder / ("events" if is_large else "directed")
-        events = run_benches(simulator, ["bench_events"], ensemble, rtl_folder, codes, where, advance=advance)
+        events = run(simulator, ["bench_events"], folder=folder / "design", advance=advance)
     outcomes = [combiner, events]
     if not events.failures:
         with step("Simulating corners, stalls, resets and reloading"):
-            outcomes.append(
-                run_benches(covered, _DIRECTED_BENCHES, ensemble, rtl_folder, codes, folder / "directed")
-            )
+            outcomes.append(run(simulator, _DIRECTED_BENCHES, folder=folder / "design"))
 
     report = ElementTree.Element("testsuites", name=design.top)
     report.extend(suite for outcome in outcomes for suite in outcome.suites)
@@ -70,7 +67,13 @@ def simulate(
     if failures := [failure for outcome in outcomes for failure in outcome.failures]:
         raise CheckError("\n".join([*failures, f"Logs and JUnit XML are in {folder}"]))
 
-    evidence = _evidence(design, *outcomes, covered_shares(folder / "directed" / "coverage.dat"))
+    with step("Measuring coverage"):
+        tests = _COVERAGE_TESTS + "|load_another" * (design.memory_bits <= _QUICK_TO_RELOAD_BITS)
+        counting = design_simulator(rtl_folder, _COVERAGE_EVENTS, coverage=True)
+        run(counting, _DIRECTED_BENCHES, folder=folder / "coverage", only=tests).require_pass()
+    evidence = _evidence(
+        design, combiner, events, outcomes[-1], covered_shares(folder / "coverage" / "coverage.dat")
+    )
     evidence.details["tests"] = [
         {"name": case.get("name"), "passed": True} for case in report.iter("testcase")
     ]
@@ -84,15 +87,14 @@ def run_rtl(ensemble: Ensemble, rtl_folder: Path, folder: Path, codes: Integers)
     codes = checked_codes(ensemble, codes)
     words = []
     if len(codes):
-        # The same estimate for every call, so that each chunk of a file reuses one simulator.
-        simulator = design_simulator(rtl_folder, 2000)
+        simulator = design_simulator(rtl_folder, _USUAL_EVENTS)
         outcome = run_benches(
             simulator,
             ["bench_events"],
             ensemble,
             rtl_folder,
             codes,
-            folder / "events",
+            folder / "design",
             settings={"compare": False},
         )
         words = outcome.require_pass().findings["words"]

@@ -24,16 +24,20 @@ def shared():
 
 @pytest.fixture(scope="session")
 def tiny_build(tmp_path_factory):
-    """The folder of `sigmapulse build tiny_8bit`, made once for all workers. Copy it before changing it."""
+    """The folder of `sigmapulse build tiny_8bit`, made once for all workers. Copy it before changing it.
+
+    SIGMAPULSE_TEST_BUILD names a folder that keeps it between runs, so that only stale stages run again.
+    """
     root = tmp_path_factory.getbasetemp()
     root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    out = Path(os.environ.get("SIGMAPULSE_TEST_BUILD") or root / "tiny_8bit").absolute()
     log, status = root / "tiny_build.log", root / "tiny_build.status"
     with (root / "tiny_build.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not status.exists():
             with log.open("w") as stream:
-                command = [sys.executable, "-m", "sigmapulse", "build", "tiny_8bit"]
+                command = [sys.executable, "-m", "sigmapulse", "build", "tiny_8bit", "--out", out]
                 done = subprocess.run(command, cwd=root, stdout=stream, stderr=stream, timeout=900)
             status.write_text(str(done.returncode))
     assert status.read_text() == "0", log.read_text()
-    return root / "hls_projects" / "tiny_8bit"
+    return out

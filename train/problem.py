@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmapulse.config.schema import Bits, Config
 from sigmapulse.config.training import Training
@@ -33,7 +34,7 @@ class Problem:
     input_fraction_bits: int
     center: Floats
     scale: Floats
-    codes: np.ndarray[tuple[int, ...], np.dtype[np.int32]]
+    codes: NDArray[np.int32]
     labels: Singles
     validation_codes: Integers
     validation_labels: Singles
@@ -66,7 +67,7 @@ class Problem:
             validation_labels=((validation.labels[monitored] - center) / scale).astype(np.float32),
         )
 
-    def inputs(self, codes: np.ndarray[tuple[int, ...], np.dtype[np.integer]]) -> Singles:
+    def inputs(self, codes: NDArray[np.integer]) -> Singles:
         return codes.astype(np.float32) * np.float32(2.0**-self.input_fraction_bits)
 
     @property

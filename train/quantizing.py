@@ -7,8 +7,7 @@ quantizers at once would leave weights flipping between two codes to the end.
 
 import numpy as np
 
-from sigmapulse.model.ensemble import Integers
-from sigmapulse.model.floating import Matrices, Singles, forward
+from sigmapulse.model.floating import LOG_VARIANCE_LIMIT, Matrices, Singles, forward
 from sigmapulse.train import graph, scales
 from sigmapulse.train.fitting import (
     BLOCK_STEPS,
@@ -31,20 +30,44 @@ _NARROW_BITS = 6
 _NARROW_GAIN = 1.8
 _FEWEST_STAIRCASE_CHANNELS = 4
 _FEWEST_STEPS_TO_ADAPT = 400
-# A member whose validation loss is this far above its training loss would only overfit further.
+# A member that overfits, and loses little to rounded activations, is trained gently.
 _OVERFITTED_GAP = 0.1
+_LITTLE_LOSS = 0.2
 _GENTLE_SHARE = 0.25
+_FAR_TOO_SMALL = 8
 
 
-def _is_overfitted(problem: Problem, matrices: Matrices, rows: Integers) -> bool:
-    seen, unseen = (
-        validation_nll(forward(problem.geometry, matrices, problem.inputs(codes)), labels)
-        for codes, labels in (
-            (problem.codes[rows], problem.labels[rows]),
-            (problem.validation_codes, problem.validation_labels),
-        )
+def _outputs(problem: Problem, matrices: Matrices, inputs: Singles) -> Singles:
+    return quantized_layers(problem.geometry, matrices, inputs, problem.formats)
+
+
+def _widened(
+    problem: Problem, matrices: Matrices, inputs: Singles, labels: Singles, beyond: float
+) -> list[Singles]:
+    """With each variance that is too small by more than the factor `beyond` raised to fit these events.
+
+    Where labels are almost noiseless, rounding noise dwarfs the float member's sigma.
+    """
+    outputs = _outputs(problem, matrices, inputs).astype(np.float64)
+    log_variances = np.maximum(outputs[:, 1::2], -LOG_VARIANCE_LIMIT)
+    factors = np.mean((outputs[:, 0::2] - labels) ** 2 * np.exp(-log_variances), axis=0)
+    last = matrices[-1].copy()
+    last[-1, 1::2] += np.log(np.where(factors > beyond, factors, 1))
+    return [*matrices[:-1], last]
+
+
+def _validation_loss(problem: Problem, matrices: Matrices) -> float:
+    outputs = _outputs(problem, matrices, problem.inputs(problem.validation_codes))
+    return validation_nll(outputs, problem.validation_labels)
+
+
+def _rounded(
+    problem: Problem, matrices: Matrices, sample: Singles, layer: int, fraction_bits: int
+) -> Singles:
+    reaching = quantized_layers(problem.geometry, matrices[:layer], sample, problem.formats)
+    return rounded_layer(
+        problem.geometry[layer], matrices[layer], reaching, problem.formats.bits.weights, fraction_bits
     )
-    return unseen - seen > _OVERFITTED_GAP
 
 
 def _stage(problem: Problem, fractions: list[int]) -> graph.Stage:
@@ -52,15 +75,34 @@ def _stage(problem: Problem, fractions: list[int]) -> graph.Stage:
     return graph.Stage(np.array(True), ranges, np.zeros(len(fractions), bool), np.float32(0))
 
 
+def _adapt(
+    problem: Problem, fitter: Fitter, matrices: list[Singles], rates: Singles, growth: Singles
+) -> tuple[list[Singles], list[int]]:
+    """Train with rounded activations, while each hidden layer's gain grows, part by part, by its `growth`."""
+    for part, part_rates in enumerate(in_parts(rates, _ADAPTING_PARTS)):
+        if part < _GROWING_PARTS:
+            matrices = scales.amplified(matrices, list(growth))
+            fractions = scales.weight_fraction_bits(matrices, problem.formats)
+        matrices = fitter.fit(matrices, part_rates, _stage(problem, fractions))
+    return matrices, fractions
+
+
 def train_quantized(
     problem: Problem, member: int, trained: Matrices, advance: Advance
 ) -> tuple[list[Singles], list[int], float]:
     """From float weights to weights on their grids, each grid's fraction bits, and the validation loss."""
-    geometry, formats = problem.geometry, problem.formats
+    geometry, formats, first = problem.geometry, problem.formats, problem.geometry[0]
     rng = np.random.default_rng([problem.training.seed, member, 1])
     rows = rng.permutation(len(problem.codes))[:_SCALE_EVENTS]
-    sample = problem.inputs(problem.codes[rows])
-    share = _GENTLE_SHARE if _is_overfitted(problem, trained, rows) else 1
+    sample, labels = problem.inputs(problem.codes[rows]), problem.labels[rows]
+    matrices = scales.equalized(geometry, trained, sample)
+
+    start = _widened(problem, matrices, sample, labels, beyond=1)
+    start_loss = _validation_loss(problem, start)
+    overfitted = start_loss - validation_nll(_outputs(problem, start, sample), labels) > _OVERFITTED_GAP
+    float_outputs = forward(geometry, trained, problem.inputs(problem.validation_codes))
+    little_to_gain = start_loss - validation_nll(float_outputs, problem.validation_labels) < _LITTLE_LOSS
+    share = _GENTLE_SHARE if overfitted and little_to_gain else 1
     rates = learning_rates(
         problem, round(share * problem.quantized_steps), share * problem.training.learning_rate
     )
@@ -68,40 +110,36 @@ def train_quantized(
     adapting, rounding = np.split(
         rates, [int(_SHARE_BEFORE_ROUNDING * len(rates) / BLOCK_STEPS) * BLOCK_STEPS]
     )
-    can_adapt = len(rates) >= _FEWEST_STEPS_TO_ADAPT
 
-    matrices = scales.equalized(geometry, trained, sample)
     growth = np.ones((len(matrices) - 1, 1), np.float32)
+    can_adapt = share == 1 and len(rates) >= _FEWEST_STEPS_TO_ADAPT
     if can_adapt and formats.bits.activations <= _NARROW_BITS:
         growth *= _NARROW_GAIN ** (1 / _GROWING_PARTS)
-        first = geometry[0]
         if (
             problem.convs
             and first.out_channels >= _FEWEST_STAIRCASE_CHANNELS
             and first.kernel <= first.inputs
         ):
             matrices, growth[0] = scales.with_staircase(geometry, matrices, sample, formats), 1
+    elif overfitted or not can_adapt:
+        # With few steps or few events, training could not repair a plain clipping of the largest weights.
+        for layer, fraction in enumerate(scales.weight_fraction_bits(matrices, formats)):
+            matrices[layer] = _rounded(problem, matrices, sample, layer, fraction)
+    matrices = _widened(problem, matrices, sample, labels, _FAR_TOO_SMALL)
 
     fitter = Fitter(problem, matrices, rng, advance)
-    for part, part_rates in enumerate(in_parts(adapting, _ADAPTING_PARTS)):
-        if part < _GROWING_PARTS:
-            matrices = scales.amplified(matrices, list(growth))
-            fractions = scales.weight_fraction_bits(matrices, formats, clip=can_adapt)
-        matrices = fitter.fit(matrices, part_rates, _stage(problem, fractions))
-
+    matrices, fractions = _adapt(problem, fitter, matrices, adapting, growth)
     stage = _stage(problem, fractions)
     order = sorted(range(len(matrices)), key=lambda layer: matrices[layer].size)
     for layer, part_rates in zip(order, in_parts(rounding, len(order)), strict=True):
-        reaching = quantized_layers(geometry, matrices[:layer], sample, formats)
-        matrices[layer] = rounded_layer(
-            geometry[layer], matrices[layer], reaching, formats.bits.weights, fractions[layer]
-        )
+        matrices[layer] = _rounded(problem, matrices, sample, layer, fractions[layer])
         stage.fixed[layer] = True
         fitter.forget(layer)
         matrices = fitter.fit(matrices, part_rates, stage)
 
-    outputs = quantized_layers(geometry, matrices, problem.inputs(problem.validation_codes), formats)
-    loss = validation_nll(outputs, problem.validation_labels)
+    unseen = problem.inputs(problem.validation_codes)
+    matrices = _widened(problem, matrices, unseen, problem.validation_labels, _FAR_TOO_SMALL)
+    loss = _validation_loss(problem, matrices)
     print(f"member {member}, quantized, {len(rates)} steps: validation loss {loss:.4f}", flush=True)
     require_learning(problem, loss, "quantization-aware")
     return matrices, fractions, loss

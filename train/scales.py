@@ -80,12 +80,10 @@ def with_staircase(
     return [staircase, refitted.astype(np.float32), *matrices[2:]]
 
 
-def weight_fraction_bits(matrices: Matrices, formats: Formats, *, clip: bool) -> list[int]:
-    """Each layer's power-of-two grid. With `clip` it suits most weights; training absorbs the rest."""
-    fractions = []
-    for layer, matrix in enumerate(matrices):
-        weights = np.abs(matrix[:-1]) + 1e-9
-        typical, largest = _WEIGHT_RANGE_IN_RMS * np.sqrt(np.mean(weights**2)), weights.max()
-        integer_bits = round(np.log2(typical)) if clip else int(np.ceil(np.log2(largest)))
-        fractions.append(formats.allowed(layer, formats.bits.weights - 1 - integer_bits))
-    return fractions
+def weight_fraction_bits(matrices: Matrices, formats: Formats) -> list[int]:
+    """Each layer's power-of-two grid. It suits most of the weights, and clips the largest."""
+    ranges = [_WEIGHT_RANGE_IN_RMS * np.sqrt(np.mean(matrix[:-1] ** 2)) + 1e-9 for matrix in matrices]
+    return [
+        formats.allowed(layer, formats.bits.weights - 1 - round(np.log2(each)))
+        for layer, each in enumerate(ranges)
+    ]

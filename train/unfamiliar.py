@@ -5,6 +5,7 @@ no data. These inputs come from the training set's covariance alone: nothing her
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmapulse.model.ensemble import Integers, NumberFormat
 from sigmapulse.model.floating import Singles
@@ -26,7 +27,9 @@ def _distance_to_nearest(points: Singles, reference: Singles) -> Singles:
     return np.asarray(np.sqrt(np.maximum((points**2).sum(axis=1) - 2 * closeness, 0)))
 
 
-def unfamiliar_inputs(codes: Integers, adc: NumberFormat, draws: int, rng: np.random.Generator) -> Integers:
+def unfamiliar_inputs(
+    codes: NDArray[np.integer], adc: NumberFormat, draws: int, rng: np.random.Generator
+) -> Integers:
     """Training events moved in random directions; those of the `draws` that end far from all the others.
 
     A direction is Gaussian, with the training covariance raised to a random power: 0 is white noise, and 1

@@ -27,7 +27,7 @@ _CROSS_CHECKED_UPSETS = 100
 _CROSS_CHECKED_EVENTS = 2
 _THRESHOLD_EVENTS = 2000
 UNPROTECTED = (
-    "events in flight (frames, activations, accumulators, pipeline registers, queued results and their status)",
+    "events in flight (frames, activations, accumulators, pipeline registers, queued results)",
     "the register that holds a word on its way to read-back",
     "the flip-flop that remembers through a reset that the built-in model was overwritten",
     "the voters, the clock and the reset",

@@ -209,7 +209,7 @@ class Design:
     @property
     def latency_cycles(self) -> int:
         """From the first sample accepted by an idle design to the first edge that can take its result."""
-        pipeline = 11 + self.protect + self.datapath.tree_levels
+        pipeline = 13 + self.protect + self.datapath.tree_levels
         return (
             self.architecture.samples
             + self.schedule.outputs_ready

@@ -12,7 +12,7 @@ from sigmapulse.firmware.rtl.design import Architecture, Datapath, Job, Schedule
 from sigmapulse.model.geometry import Geometry
 
 # From the step that emits a row to the first step that may read it, without the adder tree.
-_WRITE_TO_READ = 9
+_WRITE_TO_READ = 10
 # The combiner has read the last of the members' outputs this long before it finishes.
 _COMBINER_TAIL = 25
 

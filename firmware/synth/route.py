@@ -42,6 +42,8 @@ def place_and_route(design: Design, part: str, clock_mhz: float, work: Path, log
     run_yosys(commands, work, log)
     device = f"--{part.removeprefix('LFE5U-').removesuffix('F')}k"
     options = ["--package", "CABGA381", "--speed", str(SPEED_GRADE), "--freq", str(clock_mhz), "--seed", "1"]
+    # Memories and multipliers lie in rows across the whole die, so paths matter more than wire length.
+    options += ["--placer-heap-timingweight", "35"]
     files = ["--json", "routed_top.json", "--report", _REPORT]
     run_tool([find_nextpnr(), device, *options, *files, "--timing-allow-fail"], cwd=work, log=log)
 
@@ -89,7 +91,8 @@ def _routed_top(design: Design) -> str:
   wire [{used["input"] - 1}:0] inputs;
   wire [{used["output"] - 1}:0] outputs;
   sp_pin_harness #(.INPUTS({used["input"]}), .OUTPUTS({used["output"]})) u_harness (
-      .clk_i(clk), .serial_i(serial_in), .serial_o(serial_out), .to_design_o(inputs), .from_design_i(outputs));
+      .clk_i(clk), .serial_i(serial_in), .serial_o(serial_out),
+      .to_design_o(inputs), .from_design_i(outputs));
   {design.top} u_design ({", ".join(connections)});
 endmodule
 """

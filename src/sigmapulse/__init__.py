@@ -11,7 +11,17 @@ from typing import TYPE_CHECKING, Any
 from sigmapulse.errors import CheckError, InputError, SigmapulseError, ToolError
 
 if TYPE_CHECKING:
-    from sigmapulse.api import Build, compare, doctor, init, inspect, load_config, load_model, run_study
+    from sigmapulse.api import (
+        Build,
+        compare,
+        doctor,
+        init,
+        inspect,
+        load_config,
+        load_model,
+        run_study,
+        search,
+    )
 
 __all__ = [
     "Build",
@@ -26,6 +36,7 @@ __all__ = [
     "load_config",
     "load_model",
     "run_study",
+    "search",
 ]
 
 

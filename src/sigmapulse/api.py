@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sigmapulse import events
-from sigmapulse.config import load_config
+from sigmapulse.config import Config, load_config
 from sigmapulse.config.file_options import Reading
 from sigmapulse.config.loading import validated
 from sigmapulse.errors import InputError
@@ -18,7 +18,20 @@ from sigmapulse.pipeline.model_stage import ENSEMBLE
 from sigmapulse.report.comparison import Table, side_by_side
 from sigmapulse.report.content import Report, read_report
 
-__all__ = ["Build", "compare", "doctor", "init", "inspect", "load_config", "load_model", "run_study"]
+if TYPE_CHECKING:
+    from sigmapulse.explore import Exploration
+
+__all__ = [
+    "Build",
+    "compare",
+    "doctor",
+    "init",
+    "inspect",
+    "load_config",
+    "load_model",
+    "run_study",
+    "search",
+]
 
 
 def load_model(path: str | Path) -> Ensemble:
@@ -47,6 +60,13 @@ def run_study(name: str, out: str | Path | None = None, *, quick: bool = False) 
     folder = Path(out) if out else DEFAULT_OUT / f"study_{name}{'_quick' * quick}"
     with BuildFolder(folder).locked():
         return study.run_study(name, folder, quick=quick)
+
+
+def search(model: str | Path | Config, out: str | Path | None = None, **options: Any) -> "Exploration":
+    """Run the co-design search of `sigmapulse explore`, with that command's options."""
+    from sigmapulse.explore import explore
+
+    return explore(model, out, **options)
 
 
 def compare(models: Sequence[str | Path], *, target: str | None = None) -> Table:

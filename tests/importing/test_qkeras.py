@@ -194,6 +194,26 @@ def test_weights_are_quantized_as_qkeras_does(kind, alpha):
         )
 
 
+@pytest.mark.parametrize("integer", [0, 1, 2])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "quantized_relu(4,{})",
+        "quantized_bits(4,{})",
+        "quantized_bits(4,{},0,False)",
+        "quantized_linear(4,{},0)",
+    ],
+)
+def test_activations_round_ties_and_clip_as_qkeras_does(text, integer):
+    import qkeras
+
+    text, quarters = text.format(integer), np.arange(-80, 81)
+    grid = parse_quantizer(text).activation_grid()
+    codes = np.clip(golden.round_half_even(quarters, np.array(2)), grid.code.low, grid.code.high)
+    found = qkeras.get_quantizer(text)(np.ldexp(quarters, grid.exponent - 2).astype(np.float32))
+    assert np.array_equal(found, np.ldexp(codes, grid.exponent))
+
+
 @pytest.mark.parametrize("order", ["a A b B", "a b A B", "A a B b", "A B a b", "b B a A"])
 def test_the_order_of_the_outputs_is_found(order):
     rng = np.random.default_rng(0)

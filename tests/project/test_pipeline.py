@@ -91,7 +91,7 @@ def test_edited_rtl_is_kept_and_fails_its_check(cli, built):
 
 def test_edited_hls_is_kept_and_fails_its_check(cli, built):
     weights = min(built.glob("hls/members/member0/weights/w*.h"))
-    edited = re.sub(r"= *\{[^{}]*\}", "= {0}", weights.read_text())
+    edited = re.sub(r"[0-9]+\.[0-9]+,", "0,", weights.read_text())
     weights.write_text(edited)
     result = cli("hls", "tiny_8bit", "--out", built)
     assert result.exit_code == 1

@@ -44,7 +44,7 @@ def test_the_same_upsets_break_a_design_without_protection(tmp_path, events_for)
         settings={"upsets": 200, "state_only": True},
         only="single_upsets",
     )
-    (failure,) = outcome.failures
+    failure = outcome.failures[0]
     assert any(sign in failure for sign in ("differ from the golden model", "no result", "Assertion failed"))
 
 

@@ -23,6 +23,7 @@ Singles = NDArray[np.float32]
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_JSON_BYTES = 4 * 2**20
+_LARGEST_WEIGHT = 1e12
 _KERAS_2_LAYERS = "_layer_checkpoint_dependencies"
 # Any other filter would make HDF5 look for a plug-in to load.
 _BUILT_IN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
@@ -143,6 +144,6 @@ def _array(dataset: Any, shape: tuple[int, ...]) -> Singles:
     if dataset.shape != shape or dataset.dtype.kind != "f" or dataset.dtype.itemsize != 4:
         raise InputError(f"its weights are {dataset.dtype} {dataset.shape}, not float32 {shape}")
     values = np.asarray(dataset[()], np.float32)
-    if not np.isfinite(values).all():
-        raise InputError("its weights hold NaN or infinity: the training diverged")
+    if not (np.abs(values) < _LARGEST_WEIGHT).all():
+        raise InputError(f"its weights hold NaN or values past {_LARGEST_WEIGHT:g}: the training diverged")
     return values

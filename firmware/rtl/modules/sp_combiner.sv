@@ -39,6 +39,7 @@ module sp_combiner #(
   localparam logic signed [PRODUCT_BITS-1:0] OFFSET = PRODUCT_BITS'(LOG_OFFSET);
   localparam logic signed [PRODUCT_BITS-1:0] LOWEST_LOG2 = PRODUCT_BITS'(10 * 128);
   localparam logic signed [PRODUCT_BITS-1:0] SATURATING_LOG2 = PRODUCT_BITS'(48 * 128);
+  localparam logic [47:0] SMALLEST_TERM = 48'd1027;  // the table's first entry
 
   // What happens in the cycles after a target's last pair.
   localparam logic [4:0] TOTAL_READY = 5'd7, SCALED = 5'd23, COMPARED = 5'd25;
@@ -111,20 +112,19 @@ module sp_combiner #(
   logic [2*OUTPUT_BITS-1:0] square_4_q, square_5_q;
   logic [10:0] mantissa_q;
   logic [5:0] exponent_q;
-  logic too_large_q, overflow_q;
+  logic too_small_q, too_large_q, overflow_q;
   logic [47:0] term_q, total_q, threshold_q;
   logic [15:0] gain_q;
   logic [53:0] scaled_q;
 
   wire signed [FACTOR_BITS-1:0] difference = FACTOR_BITS'(mean_i_q) - FACTOR_BITS'(mean_j_q);
   wire signed [31:0] wide_mean = 32'(mean_i_q);
-  wire at_floor = log2_q < LOWEST_LOG2;
   wire [10:0] mantissa;
   wire [48:0] next_total = {1'b0, total_q} + {1'b0, term_q};
   wire [48:0] partial_product = {1'b0, scaled_q[53:6]} + (gain_q[0] ? {1'b0, total_q} : 49'd0);
   wire saturated = overflow_q || scaled_q[53:48] != '0;
 
-  sp_exp_table u_exp_table (.fraction_i(at_floor ? 7'd0 : log2_q[6:0]), .mantissa_o(mantissa));
+  sp_exp_table u_exp_table (.fraction_i(log2_q[6:0]), .mantissa_o(mantissa));
 
   always_ff @(posedge clk_i) begin
     // Stage 1: pick the pair.
@@ -140,10 +140,12 @@ module sp_combiner #(
     log2_q <= (product_q >>> (8 + FRACTION_BITS)) + OFFSET;
     square_4_q <= product_q[2*OUTPUT_BITS-1:0];
     mantissa_q <= mantissa;
-    exponent_q <= at_floor ? 6'd0 : log2_q[12:7] - 6'd10;
+    exponent_q <= log2_q[12:7] - 6'd10;
+    too_small_q <= log2_q < LOWEST_LOG2;
     too_large_q <= log2_q >= SATURATING_LOG2;
     square_5_q <= square_4_q;
-    term_q <= q.diagonal[5] ? 48'(mantissa_q) << exponent_q : 48'(square_5_q) << SPREAD_SHIFT;
+    if (!q.diagonal[5]) term_q <= 48'(square_5_q) << SPREAD_SHIFT;
+    else term_q <= too_small_q ? SMALLEST_TERM : 48'(mantissa_q) << exponent_q;
 
     if (q.starting) begin
       mean_o <= calibration[31:0];

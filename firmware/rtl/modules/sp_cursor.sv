@@ -45,12 +45,18 @@ module sp_cursor #(
       .clk_i, .rst_ni, .d_i(d), .q_o(q)
   );
 
-  // zlib's crc32() of one little-endian word.
-  function automatic logic [31:0] crc32(input logic [31:0] checksum, input logic [31:0] word);
-    crc32 = ~checksum ^ word;
-    for (int n = 0; n < 32; n++) crc32 = (crc32 >> 1) ^ ({32{crc32[0]}} & 32'hedb88320);
-    crc32 = ~crc32;
+  // zlib's crc32() of one little-endian word. Each bit is written as one flat XOR of the bits that
+  // reach it, because synthesis would keep the depth of the bit-serial form.
+  function automatic logic [31:0] reaching(input logic [4:0] result_bit);
+    reaching = 32'd1 << result_bit;
+    for (int n = 0; n < 32; n++) reaching = {reaching[30:0], ^(reaching & 32'hedb88320)};
   endfunction
+
+  wire [31:0] next_checksum;
+  for (genvar n = 0; n < 32; n++) begin : g_checksum
+    localparam logic [31:0] SOURCES = reaching(5'(n));
+    assign next_checksum[n] = !(^((~q.checksum ^ word_i) & SOURCES));
+  end
 
   assign in_weights_o = q.region == WEIGHTS;
   assign in_biases_o = q.region == BIASES;
@@ -70,7 +76,7 @@ module sp_cursor #(
     if (rewind_i) begin
       d = REWOUND;
     end else if (advance_i) begin
-      d.checksum = crc32(q.checksum, word_i);
+      d.checksum = next_checksum;
       d.bank = last_bank ? '0 : q.bank + 1'b1;
       if (last_bank) d.row = last_row ? '0 : q.row + 1'b1;
       if (last_bank && last_row) d.region = q.region + 1'b1;

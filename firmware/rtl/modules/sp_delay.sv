@@ -13,18 +13,17 @@ module sp_delay #(
     output wire [WIDTH-1:0] q_o
 );
 
-  if (CYCLES == 0) begin : g_through
-    assign q_o = d_i;
-    wire unused_clock = clk_i & rst_ni;
-  end else begin : g_stages
-    wire [CYCLES*WIDTH-1:0] stages_q;
-    wire [(CYCLES+1)*WIDTH-1:0] taps = {stages_q, d_i};
-    assign q_o = taps[CYCLES*WIDTH+:WIDTH];
-
-    sp_state #(.WIDTH(CYCLES * WIDTH), .PROTECT(PROTECT)) u_stages (
-        .clk_i, .rst_ni, .d_i(taps[0+:CYCLES*WIDTH]), .q_o(stages_q)
-    );
+  if (CYCLES < 1) begin : g_bad_cycles
+    $error("sp_delay: CYCLES must be at least 1");
   end
+
+  wire [CYCLES*WIDTH-1:0] stages_q;
+  wire [(CYCLES+1)*WIDTH-1:0] taps = {stages_q, d_i};
+  assign q_o = taps[CYCLES*WIDTH+:WIDTH];
+
+  sp_state #(.WIDTH(CYCLES * WIDTH), .PROTECT(PROTECT)) u_stages (
+      .clk_i, .rst_ni, .d_i(taps[0+:CYCLES*WIDTH]), .q_o(stages_q)
+  );
 
 endmodule
 

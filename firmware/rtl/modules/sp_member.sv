@@ -3,7 +3,7 @@
 // requantizers into the activation memory, while the accumulators start on the next outputs.
 //
 // It has no schedule of its own. sp_engine drives each input at the cycle given beside it, counted
-// from the cycle in which a step has its weights (W), or a word of sums has its biases (B).
+// from the cycle in which a step multiplies (W), or a word of sums has its biases (B).
 // Activations are stored unsigned; the generator folds the offset of signed ones into the biases.
 
 `default_nettype none
@@ -32,7 +32,7 @@ module sp_member #(
     input  wire [               ROW_BITS-1:0] read_row_i,    // W - 2
     input  wire                               from_frame_i,  // W - 1
     input  wire [     WIDTH*OPERAND_BITS-1:0] frame_i,       // W - 1
-    input  wire [LANES*WIDTH*WEIGHT_BITS-1:0] weights_i,     // W
+    input  wire [LANES*WIDTH*WEIGHT_BITS-1:0] weights_i,     // W - 1
     input  wire                               clear_i,       // W + log2(WIDTH)
     input  wire                               next_digit_i,  // W + log2(WIDTH)
     input  wire                               capture_i,     // B - 2, for a job's first word
@@ -40,9 +40,9 @@ module sp_member #(
     input  wire [               WIDTH*32-1:0] biases_i,      // B: {shift[4:0], bias[26:0]} each
     input  wire [              CODE_BITS-1:0] offset_i,      // B + 2
     input  wire [              CODE_BITS-1:0] limit_i,       // B + 3
-    input  wire                               write_i,       // B + 3
-    input  wire                               is_output_i,   // B + 3
-    input  wire [               ROW_BITS-1:0] write_row_i,   // B + 3
+    input  wire                               write_i,       // B + 4
+    input  wire                               is_output_i,   // B + 4
+    input  wire [               ROW_BITS-1:0] write_row_i,   // B + 4
     output wire [    OUTPUTS*OUTPUT_BITS-1:0] outputs_o      // signed; held until the next event's
 );
 
@@ -66,6 +66,8 @@ module sp_member #(
 
   wire [WIDTH*ACTIVATION_BITS-1:0] activations, new_activations;
   logic [WIDTH*OPERAND_BITS-1:0] operands_q;
+  // The weights come from all over the chip; this register sits by the multipliers, or inside them.
+  logic [LANES*WIDTH*WEIGHT_BITS-1:0] weights_q;
 
   sp_ram #(.WIDTH(WIDTH * ACTIVATION_BITS), .ROWS(ACTIVATION_ROWS), .ROW_BITS(ROW_BITS)) u_activations (
       .clk_i,
@@ -77,6 +79,7 @@ module sp_member #(
   );
 
   always_ff @(posedge clk_i) begin
+    weights_q <= weights_i;
     for (int n = 0; n < WIDTH; n++) begin
       operands_q[n*OPERAND_BITS+:OPERAND_BITS] <= from_frame_i ? frame_i[n*OPERAND_BITS+:OPERAND_BITS]
           : OPERAND_BITS'(activations[n*ACTIVATION_BITS+:ACTIVATION_BITS]);
@@ -94,7 +97,7 @@ module sp_member #(
     ) u_dot (
         .clk_i,
         .operands_i(operands_q),
-        .weights_i (weights_i[first*WIDTH*WEIGHT_BITS+:LANES_PER_DOT*WIDTH*WEIGHT_BITS]),
+        .weights_i (weights_q[first*WIDTH*WEIGHT_BITS+:LANES_PER_DOT*WIDTH*WEIGHT_BITS]),
         .sums_o    (terms)
     );
 

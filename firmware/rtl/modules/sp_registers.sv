@@ -55,9 +55,10 @@ module sp_registers #(
     logic                halted;
     logic                model_valid;
     logic                memory_error;
-    // A DATA access takes effect a cycle late, which keeps the decoder off the paths to the memories.
+    // DATA and COMMIT take effect a cycle late, which keeps the decoder off the long paths.
     logic                advance;
     logic                store;
+    logic                commit;
     logic [COUNTERS-1:0] count;
     logic [31:0]         threshold_low;
     logic [31:0]         checksum;
@@ -85,7 +86,7 @@ module sp_registers #(
   wire in_weights, in_biases, in_calibration, at_end;
   wire [31:0] image_checksum;
   wire may_load = q.halt && q.halted;
-  wire accepted_write = write_i && !refused_o;
+  wire may_commit = write_i && may_load && at_end && data_i == image_checksum;
 
   sp_cursor #(
       .WEIGHT_BANKS(WEIGHT_BANKS), .WEIGHT_ROWS(WEIGHT_ROWS), .BIAS_BANKS(BIAS_BANKS), .BIAS_ROWS(BIAS_ROWS),
@@ -157,7 +158,7 @@ module sp_registers #(
         refused_o = !may_load || at_end;
         if (!refused_o) data_o = in_weights ? weight_word_i : in_biases ? bias_word_i : calibration_word_q;
       end
-      sp_map::REG_COMMIT: refused_o = !(write_i && may_load && at_end && data_i == image_checksum);
+      sp_map::REG_COMMIT: refused_o = !may_commit;
       sp_map::REG_IMAGE_WORDS: data_o = 32'(IMAGE_WORDS);
       sp_map::REG_IMAGE_CHECKSUM: data_o = image_checksum;
       sp_map::REG_EVENTS: data_o = counts[0+:32];
@@ -180,6 +181,7 @@ module sp_registers #(
     d.halted = !run_o && engine_idle_i;
     d.advance = (read_i || write_i) && address_i == sp_map::REG_DATA && may_load && !at_end;
     d.store = d.advance && write_i;
+    d.commit = may_commit && address_i == sp_map::REG_COMMIT;
     d.count = {
       uncorrectable_i,
       corrected_i,
@@ -190,7 +192,7 @@ module sp_registers #(
     if (q.store) d.model_valid = 1'b0;
     if (write_i && address_i == sp_map::REG_CONTROL) d.halt = data_i[sp_map::CONTROL_HALT];
     if (write_i && is_threshold_low) d.threshold_low = data_i;
-    if (accepted_write && address_i == sp_map::REG_COMMIT) begin
+    if (q.commit) begin
       d.model_valid = 1'b1;
       d.memory_error = 1'b0;
       d.checksum = data_i;

@@ -58,8 +58,8 @@ module sp_steering #(
 
   localparam int STORE_CYCLES = PROTECT ? 4 : 3;
   localparam int LEVELS = $clog2(WIDTH);
-  localparam int W = STORE_CYCLES;               // after a step
-  localparam int B = STORE_CYCLES + LEVELS + 2;  // after a word
+  localparam int W = STORE_CYCLES + 1;  // after a step
+  localparam int B = W + LEVELS + 2;    // after a word
 
   if (DIGITS > 8 || DIGITS * OPERAND_BITS < SAMPLE_BITS) begin : g_bad_digits
     $error("sp_steering: a sample must fit DIGITS operands, at most 8");
@@ -93,7 +93,7 @@ module sp_steering #(
   sp_delay #(.WIDTH(6), .CYCLES(B + 1), .PROTECT(PROTECT)) u_format (
       .clk_i, .rst_ni, .d_i({is_signed_i, code_bits_i}), .q_o({is_signed, code_bits})
   );
-  sp_delay #(.WIDTH(3 + ROW_BITS), .CYCLES(B + 3), .PROTECT(PROTECT)) u_write (
+  sp_delay #(.WIDTH(3 + ROW_BITS), .CYCLES(B + 4), .PROTECT(PROTECT)) u_write (
       .clk_i,
       .rst_ni,
       .d_i({word_i, is_output_i, ends_event_i, write_row_i}),

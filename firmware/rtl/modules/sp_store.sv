@@ -33,9 +33,18 @@ module sp_store #(
     $error("sp_store: BANKS must be from 1 to 10000, and fit BANK_BITS");
   end
 
-  wire [ROW_BITS-1:0] spare_row, read_row_q, write_row;
-  wire [BANKS-1:0] corrected, uncorrectable;
+  wire [ROW_BITS-1:0] spare_row, read_row_q, host_row_q, write_row;
+  wire [BANKS-1:0] write_q, corrected, uncorrectable;
+  wire [31:0] host_data_q;
   wire repair;
+
+  // A write reaches every bank, so it gets a cycle to itself.
+  sp_state #(.WIDTH(BANKS + ROW_BITS + 32), .PROTECT(PROTECT)) u_write (
+      .clk_i,
+      .rst_ni,
+      .d_i({BANKS'(host_write_i) << host_bank_i, host_row_i, host_data_i}),
+      .q_o({write_q, host_row_q, host_data_q})
+  );
 
   sp_state #(.WIDTH(ROW_BITS), .PROTECT(PROTECT)) u_read_row (
       .clk_i, .rst_ni, .d_i(halted_i ? host_row_i : read_i ? row_i : spare_row), .q_o(read_row_q)
@@ -56,12 +65,12 @@ module sp_store #(
     wire checking = rst_ni && was_reading && !halted_i;
     // A row that is being read again is not written now; that read will repair it.
     assign repair = checking && returned_row != read_row_q;
-    assign write_row = halted_i ? host_row_i : returned_row;
+    assign write_row = halted_i ? host_row_q : returned_row;
     assign corrected_o = repair && corrected != '0;
     assign uncorrectable_o = checking && uncorrectable != '0;
   end else begin : g_no_scrub
     assign spare_row = read_row_q;
-    assign write_row = host_row_i;
+    assign write_row = host_row_q;
     assign {repair, corrected_o, uncorrectable_o} = '0;
     wire unused_scrub = ^{repair, corrected, uncorrectable};
   end
@@ -69,7 +78,7 @@ module sp_store #(
   for (genvar b = 0; b < BANKS; b++) begin : g_bank
     localparam logic [31:0] NUMBER = "0000" + ((b / 1000) << 24) + ((b / 100 % 10) << 16)
         + ((b / 10 % 10) << 8) + b % 10;
-    wire write = rst_ni && host_write_i && host_bank_i == BANK_BITS'(b);
+    wire write = rst_ni && write_q[b];
 
     if (PROTECT) begin : g_protected
       sp_secded_bank #(
@@ -79,7 +88,7 @@ module sp_store #(
           .write_i        (write),
           .repair_i       (repair),
           .write_row_i    (write_row),
-          .write_data_i   (host_data_i),
+          .write_data_i   (host_data_q),
           .read_row_i     (read_row_q),
           .read_data_o    (data_o[32*b+:32]),
           .corrected_o    (corrected[b]),
@@ -95,7 +104,7 @@ module sp_store #(
           .clk_i,
           .write_i     (write),
           .write_row_i (write_row),
-          .write_data_i(host_data_i),
+          .write_data_i(host_data_q),
           .read_row_i  (read_row_q),
           .read_data_o (word)
       );
@@ -105,7 +114,21 @@ module sp_store #(
     end
   end
 
-  always_ff @(posedge clk_i) host_data_o <= data_o[32*host_bank_i+:32];
+  // Read-back in two steps, by fours and then among them, since the banks lie far apart.
+  localparam int GROUPS = (BANKS + 3) / 4;
+  wire [128*GROUPS-1:0] grouped = (128 * GROUPS)'(data_o);
+  logic [32*GROUPS-1:0] picked_q;
+  logic [BANK_BITS+1:0] bank_q;
+
+  always_ff @(posedge clk_i) begin
+    bank_q <= {2'b00, host_bank_i};
+    host_data_o <= picked_q[32*bank_q[BANK_BITS+1:2]+:32];
+  end
+
+  for (genvar g = 0; g < GROUPS; g++) begin : g_group
+    wire [127:0] four = grouped[128*g+:128];
+    always_ff @(posedge clk_i) picked_q[32*g+:32] <= four[32*bank_q[1:0]+:32];
+  end
 
 endmodule
 

@@ -9,7 +9,7 @@ from sigmapulse.config.search import Search
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """`nll` is summed over the targets. `auc` is None when the data has no outliers. `costs` are estimates."""
+    """`nll` is summed over the targets. `auc` is None without outliers. `costs` are estimates."""
 
     trial: int
     keys: dict[str, Any]

@@ -120,9 +120,8 @@ class Trials:
             )
             return True
         if not self._drawn():
-            raise CheckError(
-                f"{self._config.name}: no candidate under `search` fits; most break {reasons.most_common(1)[0][0]}"
-            )
+            ((reason, _),) = reasons.most_common(1)
+            raise CheckError(f"{self._config.name}: no candidate under `search` fits; most break {reason}")
         say("No untried candidate within the budgets was found, so the search ends here.")
         return False
 
@@ -134,9 +133,8 @@ class Trials:
             return
         self._study.tell(trial.number, [result["nll"], result["auc"] or 0])
         auc = "" if result["auc"] is None else f", AUC {result['auc']:.4f}"
-        say(
-            f"{describe(candidate['keys'])}: {candidate['costs']['macs']:,} MACs, NLL {result['nll']:.3f}{auc}"
-        )
+        macs = candidate["costs"]["macs"]
+        say(f"{describe(candidate['keys'])}: {macs:,} MACs, NLL {result['nll']:.3f}{auc}")
 
 
 def _key(keys: dict[str, Any]) -> str:
@@ -149,7 +147,7 @@ def _result(future: Future[dict[str, Any]]) -> dict[str, Any]:
     except SigmapulseError:
         raise
     except Exception as error:
-        # Whatever a cluster reports: a lost scheduler, a worker without sigmapulse, one killed again and again.
+        # Whatever a cluster reports: a lost scheduler, a worker without sigmapulse, one that keeps dying.
         cause = "a worker died" if isinstance(error, BrokenExecutor) else f"{type(error).__name__}: {error}"
         raise ToolError(
             f"a trial could not be run ({cause}); finished trials are kept, so run again"

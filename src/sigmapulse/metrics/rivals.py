@@ -104,7 +104,10 @@ def classical_rival(dataset: Dataset, target: int) -> Rival:
     """dCFD for a time, integration for anything else."""
     is_time = dataset.targets[target] in dataset.preparation.get("timed", ("time",))
     pedestal = float(dataset.preparation.get("pedestal", 0))
-    pulses, labels = dataset.validation.codes - pedestal, dataset.validation.labels[:, target]
+    pulses, labels = (
+        dataset.validation.codes.astype(np.float64) - pedestal,
+        dataset.validation.labels[:, target],
+    )
     typical = pulses.mean(axis=0)
     upward = 1 if typical.max() >= -typical.min() else -1
     pulses = upward * pulses
@@ -124,7 +127,7 @@ def classical_rival(dataset: Dataset, target: int) -> Rival:
     floor = _best_floor(shape, fitted - labels)
     offset, gain = fit_calibration(fitted, shape + floor, labels)
 
-    values, shape = measure(upward * (dataset.test.codes - pedestal))
+    values, shape = measure(upward * (dataset.test.codes.astype(np.float64) - pedestal))
     shape = shape if is_time else shape * (values**2 / reach + 1e-6)
     sigma = np.sqrt(np.maximum(gain * (shape + floor), np.finfo(np.float32).tiny))
     return Rival("dCFD" if is_time else "integration", setting, slope * values + intercept + offset, sigma)

@@ -27,7 +27,7 @@ _FEWEST_COLUMNS = 32
 
 
 class _FloatLayer:
-    """With channels fastest, neighbouring positions read one run of each event's inputs: nothing is copied."""
+    """With channels fastest, neighbouring positions read one run of the inputs, so nothing is copied."""
 
     def __init__(self, layer: Layer, shape: Geometry, dtype: type[np.floating[Any]], batch: int) -> None:
         self._output = layer.output

@@ -89,7 +89,7 @@ def ensure_model(runner: Runner, config: Config, origin: Origin) -> Record:
         inputs,
         lambda: folder.hashes(_FILES),
         lambda: _make(folder, config, origin, is_first=previous is None),
-        options={"files": {path.name: digest for each in hashes.values() for path, digest in each.items()}},
+        options={"files": _by_name(hashes["the data"] | hashes["the imported members"])},
         edited=not_ours,
     )
     record = runner.ensure(stage)
@@ -105,6 +105,12 @@ def built_model(runner: Runner) -> Record:
             f"{runner.folder.path / NAME}: is not the model that was built there; train it again"
         )
     return record
+
+
+def _by_name(hashes: Mapping[Path, str]) -> dict[str, str]:
+    """For the report: bare names, unless it takes their folders to tell them apart."""
+    short = {path.name: digest for path, digest in hashes.items()}
+    return short if len(short) == len(hashes) else {str(path): digest for path, digest in hashes.items()}
 
 
 def _settings(config: Config, origin: Origin) -> dict[str, str]:

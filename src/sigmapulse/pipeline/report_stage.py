@@ -136,7 +136,7 @@ def _provenance(config: Config, records: Mapping[str, Record]) -> dict[str, Any]
     simulated = model.evidence.details["dataset"]["simulated"]
     seeds |= {"simulation": config.data.simulation.seed} if simulated else {"split": config.data.split.seed}
     return {
-        "sha256": weights | model.options["files"] | {"the config": value_hash(settings)} | sources,
+        "sha256": weights | {"the config": value_hash(settings)} | sources | model.options["files"],
         "seeds": seeds,
         "tools": versions("sigmapulse") | {"Python": platform.python_version()} | versions("numpy"),
         "stages": {

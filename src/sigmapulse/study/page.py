@@ -50,7 +50,7 @@ class Page:
 
 
 def _flat(row: Row) -> dict[str, Any]:
-    cells = {}
+    cells: dict[str, Any] = {}
     for column, cell in row.items():
         if isinstance(cell, Mapping):
             cells |= {column: cell["value"], f"{column} low": cell["low"], f"{column} high": cell["high"]}

@@ -56,7 +56,7 @@ def _first(split: Split, events: int) -> Split:
 
 def _waveforms(dataset: Dataset, split: Split) -> Floats:
     preparation = Preparation.from_json(dataset.preparation)
-    return (split.codes - preparation.pedestal) * preparation.lsb
+    return (split.codes.astype(float) - preparation.pedestal) * preparation.lsb
 
 
 def _in_float(config: Config) -> Config:
