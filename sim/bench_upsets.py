@@ -19,7 +19,10 @@ _DOUBLE_UPSETS = 10
 
 def memory_word(bench: Harness, memory: str, row: int, bank: int) -> Any:
     scope = getattr(bench.dut.u_core, f"u_{memory}").g_bank[bank]
-    return (scope.g_protected.u_bank if bench.design.protect else scope.g_plain).u_ram.words[row]
+    if bench.design.protect:
+        return scope.g_protected.u_bank.u_ram.words[row]
+    page, row = divmod(row, 1 << bench.design.page_bits) if memory == "weights" else (0, row)
+    return scope.g_plain.u_bank.g_page[page].u_ram.words[row]
 
 
 def random_word(bench: Harness, rng: random.Random) -> Any:

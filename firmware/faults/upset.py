@@ -41,7 +41,8 @@ class UpsetModel:
     def draw(self, rng: np.random.Generator) -> Upset:
         """Any bit of the two memories, with equal chance.
 
-        Left out are the few zeros that meet stale samples beside the frame, whose effect depends on the event before.
+        Left out are the few zeros that meet stale samples beside the frame: their effect depends on the
+        event before.
         """
         weights, biases = self.words["weights"], self.words["biases"]
         while True:

@@ -18,6 +18,8 @@ DESIGN_FILE = "design.json"
 FILE_LIST = "files.f"
 _FORMAT = "sigmapulse-design"
 _VERSION = 1
+_ECP5_BLOCK_ROW_BITS = 9
+_MOST_PAGE_NUMBER_BITS = 3
 
 
 def address_bits(count: int) -> int:
@@ -195,6 +197,14 @@ class Design:
     @property
     def bias_banks(self) -> int:
         return self.architecture.members * self.datapath.width
+
+    @property
+    def page_bits(self) -> int:
+        """Address bits within a page of the weight memory; see sp_plain_bank."""
+        row_bits = address_bits(self.schedule.weight_rows)
+        if self.target != "ecp5" or self.protect:
+            return row_bits
+        return min(max(_ECP5_BLOCK_ROW_BITS, row_bits - _MOST_PAGE_NUMBER_BITS), row_bits)
 
     @property
     def memory_bits(self) -> int:

@@ -16,6 +16,7 @@ from sigmapulse.sim.verilator import lint
 _PAPER = {"samples": 64, "conv": [(c, 4, 2) for c in (8, 16, 32, 64, 64)], "dense": [64, 64], "members": 5}
 _CASES: dict[str, tuple[dict[str, Any], Hardware]] = {
     "baseline_xc7": (_PAPER, Hardware(multipliers=320)),
+    "baseline_ecp5": (_PAPER, Hardware(target="ecp5")),
     "baseline_ecp5_protected": (_PAPER, Hardware(target="ecp5", protect=True)),
     "six_bits_xcu": ({"weight_bits": 6, "activation": NumberFormat(6)}, Hardware(target="xcu")),
     "smallest_asic": (

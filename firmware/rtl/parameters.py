@@ -39,6 +39,7 @@ def core_parameters(design: Design) -> dict[str, int]:
         "ACTIVATION_ROWS": schedule.activation_rows,
         "WEIGHT_ROWS": schedule.weight_rows,
         "BIAS_ROWS": schedule.bias_rows,
+        "PAGE_BITS": design.page_bits,
         "FRAME_ROW_BITS": address_bits(-(-(path.first_column + architecture.samples) // path.width)),
         "STEP_BITS": address_bits(max(job.steps for job in schedule.jobs)),
         "WORD_COUNT_BITS": address_bits(path.lanes // path.width),

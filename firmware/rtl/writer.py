@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from sigmapulse.config.hardware import Hardware, SynthesisTarget
 from sigmapulse.evidence import Evidence, Figure
@@ -69,9 +70,8 @@ def write_rtl(
         "README.md": render("README.md"),
     }
     if design.preloaded:
-        files |= _memory_files("weights", contents.weights, design) | _memory_files(
-            "biases", contents.biases, design
-        )
+        files |= _memory_files("weights", contents.weights, 1 << design.page_bits, design)
+        files |= _memory_files("biases", contents.biases, len(contents.biases), design)
     with generated_folder(folder) as staging:
         (staging / MEMORY_FOLDER).mkdir()
         for file_name, text in files.items():
@@ -81,11 +81,14 @@ def write_rtl(
     return _evidence(ensemble, design, contents)
 
 
-def _memory_files(kind: str, words: Words, design: Design) -> dict[str, str]:
+def _memory_files(kind: str, words: Words, page_rows: int, design: Design) -> dict[str, str]:
     stored, digits = (with_check_bits(words), 10) if design.protect else (words, 8)
+    if len(stored) > page_rows:
+        stored = np.pad(stored, [(0, -len(stored) % page_rows), (0, 0)])
     return {
-        f"{MEMORY_FOLDER}/{kind}_{bank:04}.mem": "".join(f"{word:0{digits}x}\n" for word in column)
-        for bank, column in enumerate(stored.T.tolist())
+        f"{MEMORY_FOLDER}/{kind}_{bank:04}_{page}.mem": "".join(f"{word:0{digits}x}\n" for word in column)
+        for page, first in enumerate(range(0, len(stored), page_rows))
+        for bank, column in enumerate(stored[first : first + page_rows].T.tolist())
     }
 
 

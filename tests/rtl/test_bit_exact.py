@@ -109,6 +109,13 @@ def test_the_widest_sums_do_not_wrap_without_headroom(bench, tmp_path):
     assert load_design(tmp_path / "rtl").precision.sum_bits == 24
 
 
+def test_a_weight_memory_in_pages_runs_loads_and_reads_back(bench, tmp_path):
+    ensemble = random_ensemble(dense=[36], members=1)
+    benches, only = ["bench_events", "bench_control"], "given_events|load_another"
+    assert bench(ensemble, tmp_path, benches, only=only, multipliers=1, target="ecp5").failures == []
+    assert [path.name[-5] for path in sorted(tmp_path.glob("rtl/memory/weights_*"))] == ["0", "1", "2"]
+
+
 def test_every_bench_passes_on_a_protected_asic_that_starts_empty(tmp_path, events_for):
     ensemble = random_ensemble(weight_bits=6, activation=NumberFormat(6))
     rtl, sim = tmp_path / "with space" / "rtl", tmp_path / "with space" / "sim"

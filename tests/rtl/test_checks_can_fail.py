@@ -45,14 +45,14 @@ def edit(path, pattern, replacement):
 
 def test_a_changed_weight_is_traced_to_its_member_and_layer(bench, copy):
     tiles = load_design(copy / "rtl").schedule.weight_tiles
-    flip(copy / "rtl/memory/weights_0001.mem", first_row(tiles, 1) + 1, 6)
+    flip(copy / "rtl/memory/weights_0001_0.mem", first_row(tiles, 1) + 1, 6)
     (failure,) = bench(ENSEMBLE, copy).failures
     assert re.search(r"first is event \d+: member 1, layer dense1, output \d+ is", failure)
 
 
 def test_a_changed_shift_is_traced_to_its_member_and_layer(bench, copy):
     tiles = load_design(copy / "rtl").schedule.bias_tiles
-    flip(copy / "rtl/memory/biases_0000.mem", first_row(tiles, 2), 27)
+    flip(copy / "rtl/memory/biases_0000_0.mem", first_row(tiles, 2), 27)
     (failure,) = bench(ENSEMBLE, copy).failures
     assert "member 0, layer dense2, output 0" in failure
 

@@ -28,6 +28,7 @@ module sp_core #(
     parameter int ACTIVATION_ROWS = 2,
     parameter int WEIGHT_ROWS     = 2,
     parameter int BIAS_ROWS       = 2,
+    parameter int PAGE_BITS       = 1,
     parameter int FRAME_ROW_BITS  = 6,
     parameter int STEP_BITS       = 1,
     parameter int WORD_COUNT_BITS = 1,
@@ -199,7 +200,7 @@ module sp_core #(
 
   sp_store #(
       .BANKS(WEIGHT_BANKS), .BANK_BITS(WEIGHT_BANK_BITS), .ROWS(WEIGHT_ROWS), .ROW_BITS(WEIGHT_ROW_BITS),
-      .PROTECT(PROTECT), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/weights_"})
+      .PAGE_BITS(PAGE_BITS), .PROTECT(PROTECT), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/weights_"})
   ) u_weights (
       .clk_i, .rst_ni, .read_i(read_weights), .row_i(weight_row), .data_o(weights),
       .halted_i(halted), .host_write_i(write_weight), .host_row_i(host_row[WEIGHT_ROW_BITS-1:0]),
@@ -209,7 +210,7 @@ module sp_core #(
 
   sp_store #(
       .BANKS(BIAS_BANKS), .BANK_BITS(BIAS_BANK_BITS), .ROWS(BIAS_ROWS), .ROW_BITS(BIAS_ROW_BITS),
-      .PROTECT(PROTECT), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/biases_"})
+      .PAGE_BITS(BIAS_ROW_BITS), .PROTECT(PROTECT), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/biases_"})
   ) u_biases (
       .clk_i, .rst_ni, .read_i(read_biases), .row_i(bias_row), .data_o(biases),
       .halted_i(halted), .host_write_i(write_bias), .host_row_i(host_row[BIAS_ROW_BITS-1:0]),

@@ -2,7 +2,7 @@
 // WIDTH activations with their own weights. Finished sums then leave WIDTH at a time, through the
 // requantizers into the activation memory, while the accumulators start on the next outputs.
 //
-// It has no schedule of its own. sp_engine drives each input at the cycle given beside it, counted
+// It has no schedule of its own. sp_steering drives each input at the cycle given beside it, counted
 // from the cycle in which a step multiplies (W), or a word of sums has its biases (B).
 // Activations are stored unsigned; the generator folds the offset of signed ones into the biases.
 

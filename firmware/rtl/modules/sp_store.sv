@@ -9,9 +9,10 @@ module sp_store #(
     parameter int BANK_BITS = 1,
     parameter int ROWS      = 2,
     parameter int ROW_BITS  = 1,
+    parameter int PAGE_BITS = 1,  // see sp_plain_bank
     parameter bit PROTECT   = 1'b0,
     parameter bit PRELOADED = 1'b0,
-    // Bank 7 starts with the contents of <IMAGE_PREFIX>0007.mem.
+    // Bank 7 starts with the contents of <IMAGE_PREFIX>0007_<page>.mem.
     parameter     IMAGE_PREFIX = ""
 ) (
     input  wire                  clk_i,
@@ -31,6 +32,10 @@ module sp_store #(
 
   if (BANKS < 1 || BANKS > 10000 || BANKS > 2 ** BANK_BITS) begin : g_bad_banks
     $error("sp_store: BANKS must be from 1 to 10000, and fit BANK_BITS");
+  end
+
+  if (PROTECT && PAGE_BITS != ROW_BITS) begin : g_bad_pages
+    $error("sp_store: a protected bank has one page");
   end
 
   wire [ROW_BITS-1:0] spare_row, read_row_q, host_row_q, write_row;
@@ -82,7 +87,7 @@ module sp_store #(
 
     if (PROTECT) begin : g_protected
       sp_secded_bank #(
-          .ROWS(ROWS), .ROW_BITS(ROW_BITS), .PRELOADED(PRELOADED), .IMAGE({IMAGE_PREFIX, NUMBER, ".mem"})
+          .ROWS(ROWS), .ROW_BITS(ROW_BITS), .PRELOADED(PRELOADED), .IMAGE({IMAGE_PREFIX, NUMBER, "_0.mem"})
       ) u_bank (
           .clk_i,
           .write_i        (write),
@@ -95,21 +100,17 @@ module sp_store #(
           .uncorrectable_o(uncorrectable[b])
       );
     end else begin : g_plain
-      wire  [31:0] word;
-      logic [31:0] word_q;
-      sp_ram #(
-          .WIDTH(32), .ROWS(ROWS), .ROW_BITS(ROW_BITS), .PRELOADED(PRELOADED),
-          .IMAGE({IMAGE_PREFIX, NUMBER, ".mem"})
-      ) u_ram (
+      sp_plain_bank #(
+          .ROWS(ROWS), .ROW_BITS(ROW_BITS), .PAGE_BITS(PAGE_BITS), .PRELOADED(PRELOADED),
+          .IMAGE_PREFIX({IMAGE_PREFIX, NUMBER})
+      ) u_bank (
           .clk_i,
           .write_i     (write),
           .write_row_i (write_row),
           .write_data_i(host_data_q),
           .read_row_i  (read_row_q),
-          .read_data_o (word)
+          .read_data_o (data_o[32*b+:32])
       );
-      always_ff @(posedge clk_i) word_q <= word;
-      assign data_o[32*b+:32] = word_q;
       assign {corrected[b], uncorrectable[b]} = '0;
     end
   end
