@@ -67,9 +67,10 @@ def test_a_faster_budget_gets_more_multipliers_and_no_more_than_it_needs():
         limits = {"hardware": {"multipliers": 64}, "budgets": {"interval_cycles": interval}}
         return fit(load_config("tiny_8bit", limits), keys([32]))
 
+    # With packed multipliers a 12-bit sample takes two passes, so 24 would need over 170 cycles.
     slow, fast = costs(1200), costs(160)
-    assert (slow["macs"], slow["multipliers"], fast["multipliers"]) == (2304, 2, 16)
-    assert fast["interval_cycles"] <= 160 and fast["dsp"] == 9
+    assert (slow["macs"], slow["multipliers"], fast["multipliers"]) == (2304, 2, 32)
+    assert fast["interval_cycles"] <= 160 and fast["dsp"] == 17
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,8 @@ def build(ensemble, folder, target, multipliers, protect=False, **options):
 
 
 def check_netlist(ensemble, folder, cell_models, *options):
-    design = load_design(folder / "rtl")
+    design, netlist = load_design(folder / "rtl"), (folder / "synth/netlist.v").read_text()
+    assert "DP16KD" not in netlist and "RAMB" not in netlist, "Yosys's block RAMs are empty shells"
     simulator = Simulator(
         [*cell_models, folder / "synth/netlist.v"],
         design.top,
@@ -63,7 +64,7 @@ def test_xc7_netlist_with_packed_and_chained_dsps(tmp_path):
 
 def test_ecp5_netlist_routes_and_packs_six_bit_products(tmp_path):
     ensemble = random_ensemble(
-        members=1, targets=["time"], dense=[4], weight_bits=6, activation=NumberFormat(6)
+        samples=8, conv=[], dense=[4], members=1, targets=["time"], weight_bits=6, activation=NumberFormat(6)
     )
     evidence = build(ensemble, tmp_path, "ecp5", 4, part="lfe5u-25f")
     assert evidence.figures["dsp"].value == evidence.details["placed"]["MULT18X18D"]["used"] == 4 / 2 + 1
