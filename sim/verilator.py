@@ -134,7 +134,7 @@ class Simulator:
             "USER_CPPFLAGS": "-std=c++17 -w",
             "USER_LDLIBS": "-Lcocotb -lcocotbvpi_verilator -Wl,-rpath-link,cocotb -pthread",
         }
-        command = [
+        command: list[str | Path] = [
             make,
             "-f",
             "Vtop.mk",

@@ -54,7 +54,10 @@ class Architecture:
             len(ensemble.members),
             tuple(target.name for target in ensemble.targets),
             ensemble.output_fraction_bits,
-            tuple(LayerShape(*shape, layer.output, layer.weight_bits) for *shape, layer in shapes),
+            tuple(
+                LayerShape(name, shape, fed, layer.output, layer.weight_bits)
+                for name, shape, fed, layer in shapes
+            ),
         )
 
     @property

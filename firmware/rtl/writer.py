@@ -82,9 +82,9 @@ def write_rtl(
 
 
 def _memory_files(kind: str, words: Words, page_rows: int, design: Design) -> dict[str, str]:
+    if len(words) > page_rows:
+        words = np.pad(words, [(0, -len(words) % page_rows), (0, 0)])
     stored, digits = (with_check_bits(words), 10) if design.protect else (words, 8)
-    if len(stored) > page_rows:
-        stored = np.pad(stored, [(0, -len(stored) % page_rows), (0, 0)])
     return {
         f"{MEMORY_FOLDER}/{kind}_{bank:04}_{page}.mem": "".join(f"{word:0{digits}x}\n" for word in column)
         for page, first in enumerate(range(0, len(stored), page_rows))

@@ -10,7 +10,7 @@ _BLOCK_SHAPES = ((36, 512), (18, 1024), (9, 2048), (4, 4096), (2, 8192), (1, 163
 # Yosys moves a memory into a block RAM once it would take more LUTs than this.
 _LUTS_PER_BLOCK = {"amd": 64, "ecp5": 192}
 # LUTs for one of each thing that `_sizes` counts, fitted to synthesis results.
-_LUTS = {
+_LUTS: dict[str, dict[str, float]] = {
     "amd": {"fixed": 700, "target": 330, "bank": 14, "job": 0.7, "lane_bit": 2.0, "tree_bit": 1, "slot": 130},
     "ecp5": {"fixed": 1500, "target": 600, "bank": 30, "job": 2, "lane_bit": 3, "tree_bit": 1, "slot": 300},
 }

@@ -1,7 +1,7 @@
 """What a search leaves behind: the chosen config, the table of trials, and the picture of the front."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ def write_table(path: Path, points: Sequence[Point], chosen: Point) -> None:
 
 def draw_front(path: Path, points: Sequence[Point], chosen: Point, simulated: bool) -> None:
     front = pareto_front(points)
-    panels = [("MACs an event", lambda point: point.costs["macs"])]
+    panels: list[tuple[str, Callable[[Point], Any]]] = [("MACs an event", lambda point: point.costs["macs"])]
     if chosen.auc is not None:
         panels.append(("Outlier AUC (higher is better)", lambda point: point.auc))
     groups: list[tuple[str, Sequence[Point], dict[str, Any]]] = [
