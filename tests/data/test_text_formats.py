@@ -111,6 +111,16 @@ def test_oscilloscope_dialects(read, head, row, period):
     assert (found.period_ns, found.stored) == (period, VOLTS[:1])
 
 
+def test_a_time_column_after_the_voltage(read):
+    found = read("Volt,Time (ns)\n" + "".join(f"{value},{2 * at}\n" for at, value in enumerate(VOLTS[0])))
+    assert (found.period_ns, found.stored) == (2, VOLTS[:1])
+
+
+def test_one_column_followed_by_empty_ones(read):
+    text = "CH1(V),t0 = -2e-08s, tInc = 4e-10s,\n" + "".join(f"{value},,\n" for value in VOLTS[0])
+    assert read(text, length=len(VOLTS[0])).stored == VOLTS[:1]
+
+
 @pytest.mark.parametrize("word", ["NaN", "", "n/a", "#DIV/0!"])
 @pytest.mark.parametrize("layout", ["rows", "bare rows", "scope"])
 @pytest.mark.parametrize("where", [(0, 0), (2, 11)])

@@ -109,6 +109,7 @@ def _read_text(source: Source) -> Recording | None:
         if encoding == "cp1252" and (recording := headerless.read(source)):
             return recording
         raise source.error("is text with no table of numbers, so it holds no waveforms")
+    table = text_traces.with_time_first(table)
     if text_traces.has_time_column(table):
         return text_traces.read_scope(table)
     return text_traces.read_samples(table) if text_traces.is_sample_columns(table) else text_rows.read(table)

@@ -84,9 +84,11 @@ class Text:
         except csv.Error:
             return 0
         later = rows[len(rows) // 2 :]
+        # Some oscilloscopes follow a single column with empty ones.
+        trails = any(line.rstrip().endswith(delimiter) for line in self.head[len(self.head) // 2 :])
         numbers = cells = 0
         for row in later[:: max(len(later) // 8, 1)]:
-            if len(row) == 1 and delimiter:
+            if len(row) == 1 and not trails:
                 cells += 1
                 continue
             for cell in filter(str.strip, row[:_CELLS_JUDGED]):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -36,6 +37,18 @@ def has_time_column(table: TextTable) -> bool:
     if len(table.numeric) <= 1 + _MAX_CHANNEL_COLUMNS:
         return not re.search(r"ev|entry|^id$", "".join(table.names[at : at + 1]).lower())
     return bool(np.mean(np.isclose(steps, np.median(steps), 0.05, 0)) > 0.85 and np.median(steps) != 1)
+
+
+def with_time_first(table: TextTable) -> TextTable:
+    """The same table, led by the column that is headed as a time, if that is a time axis."""
+    if not is_sample_columns(table) or has_time_column(table):
+        return table
+    for at in table.numeric[1:]:
+        if any(_TIME_UNIT.search(word) or word.lower() == "time" for word in _heading(table, at)):
+            moved = replace(table, numeric=(at, *(other for other in table.numeric if other != at)))
+            if has_time_column(moved):
+                return moved
+    return table
 
 
 def is_sample_columns(table: TextTable) -> bool:
