@@ -48,7 +48,9 @@ def test_figures_agree_with_the_config_and_with_each_other(tiny_build):
     source = {name: figure["source"] for name, figure in stored["figures"].items()}
     assert (value["macs"], value["parameters"]) == (config.macs, config.parameters)
     assert value["event_rate_hz"] == pytest.approx(config.hardware.clock_mhz * 1e6 / value["interval_cycles"])
-    assert value["macs_per_dsp_cycle"] == pytest.approx(config.macs / value["dsp"] / value["interval_cycles"])
+    # In each of two members, both convolutions have one tap on padding at each end.
+    real_macs = config.macs - 2 * 2 * (1 * 4 + 4 * 8)
+    assert value["macs_per_dsp_cycle"] == pytest.approx(real_macs / value["dsp"] / value["interval_cycles"])
     assert value["lut"] == sum(block["lut"] for block in stored["targets"]["xc7"]["synthesis"]["blocks"])
     names = ("macs", "latency_cycles", "lut", "event_rate_hz")
     assert [source[name] for name in names] == ["counted", "simulated", "open-synthesis", "estimated"]

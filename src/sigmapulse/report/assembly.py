@@ -105,10 +105,9 @@ def _implementation(found: Findings, evidence: TargetEvidence) -> Implementation
     figures["data_reduction"] = Figure(value=reduction, unit="to 1", source="counted")
     if (dsp := figures.get("dsp")) and dsp.value:
         unpadded = len(ensemble.members) * sum(shape.unpadded_macs for shape in ensemble.geometry)
-        for name, macs in (("macs_per_dsp_cycle", ensemble.macs), ("unpadded_macs_per_dsp_cycle", unpadded)):
-            figures[name] = Figure(
-                value=macs / dsp.value / figures["interval_cycles"].value, unit="", source=dsp.source
-            )
+        figures["macs_per_dsp_cycle"] = Figure(
+            value=unpadded / dsp.value / figures["interval_cycles"].value, unit="", source=dsp.source
+        )
     return Implementation(
         figures=figures,
         clock=clock,

@@ -20,7 +20,6 @@ _NAMES = {
     "fmax_mhz": "Maximum clock",
     "multiplier_utilization": "Multiplier use",
     "macs_per_dsp_cycle": "MACs per DSP per cycle",
-    "unpadded_macs_per_dsp_cycle": "The same, unpadded",
     "weight_memory_bits": "Parameter memory",
     "efficiency": "Signal efficiency",
     "target_period_ns": "Target clock period",
