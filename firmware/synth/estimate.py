@@ -8,13 +8,22 @@ from sigmapulse.firmware.rtl.design import Design
 # Widths and depths of a block RAM: RAMB18 on AMD parts, DP16KD on the ECP5.
 _BLOCK_SHAPES = ((36, 512), (18, 1024), (9, 2048), (4, 4096), (2, 8192), (1, 16384))
 # Yosys moves a memory into a block RAM once it would take more LUTs than this.
-_LUTS_PER_BLOCK = {"amd": 64, "ecp5": 192}
+_LUTS_PER_BLOCK = {"amd": 64, "ecp5": 160}
 # LUTs for one of each thing that `_sizes` counts, fitted to synthesis results.
 _LUTS: dict[str, dict[str, float]] = {
-    "amd": {"fixed": 700, "target": 330, "bank": 14, "job": 0.7, "lane_bit": 2.0, "tree_bit": 1, "slot": 130},
-    "ecp5": {"fixed": 1500, "target": 600, "bank": 30, "job": 2, "lane_bit": 3, "tree_bit": 1, "slot": 300},
+    "amd": {"fixed": 1230, "target": 180, "bank": 16, "job": 1, "lane_bit": 2.1, "tree_bit": 1, "slot": 155},
+    "ecp5": {
+        "fixed": 2100,
+        "target": 550,
+        "bank": 40,
+        "job": 2,
+        "lane_bit": 4.6,
+        "tree_bit": 1.3,
+        "slot": 120,
+    },
 }
-_PROTECTION_LUTS = {"amd": (130, 3500), "ecp5": (200, 4000)}
+_LUTS_PER_PAGE_BIT = 0.55
+_PROTECTION_LUTS = {"amd": (200, 1560), "ecp5": (260, 1600)}
 
 
 def estimate(design: Design) -> dict[str, Figure]:
@@ -33,11 +42,15 @@ def estimate(design: Design) -> dict[str, Figure]:
     blocks = 0
     for count, rows, width in _memories(design):
         as_luts = _memory_luts(family, rows, width)
-        as_blocks = min(math.ceil(width / wide) * math.ceil(rows / deep) for wide, deep in _BLOCK_SHAPES)
+        as_blocks, pages = min(
+            (math.ceil(width / wide) * math.ceil(rows / deep), math.ceil(rows / deep))
+            for wide, deep in _BLOCK_SHAPES
+        )
         if as_luts <= as_blocks * _LUTS_PER_BLOCK[family]:
             luts += count * as_luts
         else:
             blocks += count * as_blocks
+            luts += count * width * (pages - 1) * _LUTS_PER_PAGE_BIT
     resources = {
         # The combiner has one multiplier.
         "dsp": design.multipliers // (1 + design.datapath.packed) + 1,

@@ -10,6 +10,7 @@ import pytest
 from sigmapulse.config.hardware import Hardware
 from sigmapulse.firmware.rtl import load_design, write_rtl
 from sigmapulse.firmware.synth import synthesize
+from sigmapulse.firmware.synth.estimate import estimate
 from sigmapulse.firmware.synth.yosys import run_yosys
 from sigmapulse.model.ensemble import NumberFormat
 from sigmapulse.model.stimulus import corner_events
@@ -24,6 +25,12 @@ LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 def build(ensemble, folder, target, multipliers, protect=False, **options):
     write_rtl(ensemble, Hardware(multipliers=multipliers, protect=protect), target, "model", folder / "rtl")
     return synthesize(folder / "rtl", folder / "synth", clock_mhz=100, **options)
+
+
+def check_estimate(folder, evidence):
+    guess, figures = estimate(load_design(folder / "rtl")), evidence.figures
+    assert guess["dsp"].value == figures["dsp"].value
+    assert guess["lut"].value == pytest.approx(figures["lut"].value, rel=0.2)
 
 
 def check_netlist(ensemble, folder, cell_models, *options):
@@ -59,6 +66,7 @@ def test_xc7_netlist_with_packed_and_chained_dsps(tmp_path):
     assert evidence.figures["dsp"].value == 8 / 2 + 1
     assert "fmax_mhz" not in evidence.figures
     assert sum(block["lut"] for block in evidence.details["blocks"]) == evidence.figures["lut"].value
+    check_estimate(tmp_path, evidence)
     check_netlist(ensemble, tmp_path, [YOSYS_CELLS / "xilinx/cells_sim.v"])
 
 
@@ -70,6 +78,7 @@ def test_ecp5_netlist_routes_and_packs_six_bit_products(tmp_path):
     assert evidence.figures["dsp"].value == evidence.details["placed"]["MULT18X18D"]["used"] == 4 / 2 + 1
     fmax, path = evidence.figures["fmax_mhz"], evidence.details["critical_path"]
     assert fmax.source == "routed" and fmax.value == pytest.approx(1000 / path["delay_ns"], rel=0.02)
+    check_estimate(tmp_path, evidence)
     models = [YOSYS_CELLS / "lattice/cells_sim_ecp5.v", Path(__file__).with_name("mult18x18d.v")]
     check_netlist(ensemble, tmp_path, models, f"-I{YOSYS_CELLS / 'lattice'}")
 
