@@ -1,6 +1,6 @@
 """The same integer networks through sigmapulse and alkaid (fully unrolled), and the same Yosys flow for xc7.
 
-    pip install alkaid==0.8.2 && python benchmarks/beside_alkaid.py --limit 300
+    pip install alkaid==0.8.2 && python benchmarks/beside_alkaid.py --limit 720
 
 Networks are one member with random dense 8-bit weights. Sizes grow until alkaid's generation and synthesis
 together pass the time limit. Its network is checked against the golden model with its own interpreter.
@@ -32,6 +32,7 @@ from sigmapulse.sim.runner import design_simulator, run_benches
 SIZES: list[dict[str, Any]] = [
     {"samples": 8, "conv": [], "dense": [4]},
     {"samples": 16, "conv": [(2, 4, 2)], "dense": [8]},
+    {"samples": 32, "conv": [(4, 4, 2)], "dense": [8]},
     {"samples": 32, "conv": [(4, 4, 2), (8, 4, 2)], "dense": [16]},
     {"samples": 64, "conv": [(8, 4, 2)], "dense": [64, 64]},
     {"samples": 64, "conv": [(channels, 4, 2) for channels in (8, 16, 32, 64, 64)], "dense": [64, 64]},
@@ -101,7 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--limit", type=float, default=300, help="seconds for alkaid on one size")
+    parser.add_argument("--limit", type=float, default=720, help="seconds for alkaid on one size")
     limit = parser.parse_args().limit
     print("| MACs | Tool | LUT | FF | DSP | BRAM36 | Latency | Interval |", flush=True)
     for size in SIZES:

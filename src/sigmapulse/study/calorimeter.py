@@ -136,6 +136,8 @@ def _outliers(dataset: Dataset, models: Mapping[str, _Model], efficiency: float)
     }
     curves = {name: models[name].scores for name in (FLOAT, EIGHT_BITS, SIX_BITS, *COMPACT, PLAIN)}
     pulses = {"normal": dataset.test.codes, **dataset.outliers}
+    sizes = (len(dataset.validation.codes), len(dataset.test.codes))
+    error = np.sqrt(sum(efficiency * (1 - efficiency) / size for size in sizes))
     return Section(
         "Outliers",
         "No outlier enters training or a threshold. The score is the larger of the two variances, each "
@@ -144,7 +146,9 @@ def _outliers(dataset: Dataset, models: Mapping[str, _Model], efficiency: float)
             Table("auc", "AUC. The last two columns pool the paper's three kinds, as its table does.", aucs),
             Table(
                 "flagged",
-                f"Share flagged. Thresholds are set to flag {1 - efficiency:.3g} of normal pulses.",
+                f"Share flagged. Thresholds are set to flag {1 - efficiency:.3g} of normal pulses. The "
+                f"validation and test samples together give that a standard error of {error:.2g}; the "
+                "intervals cover the test sample alone.",
                 flags,
             ),
         ],
