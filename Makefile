@@ -7,6 +7,8 @@ STAGES := train hls rtl sim synth report build faults
 BIN := $(VENV)/bin
 # Compiling all of TensorFlow to bytecode takes longer than unpacking it, and most of it is never imported.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# So what is imported must be cached on first use, which many containers turn off.
+unexport PYTHONDONTWRITEBYTECODE
 
 # Only what was typed after `make` counts: TARGET and DATA are common names in environments.
 typed = $(if $(filter command line,$(origin $(1))),$(value $(1)))
