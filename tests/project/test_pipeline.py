@@ -65,7 +65,7 @@ def stale_stages(built, monkeypatch):
         ({"hardware": {"hls_backend": "catapult"}}, {"hls", "report"}),
         ({"hardware": {"clock_mhz": 77}}, {"hls", "synth-xc7", "report"}),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_a_setting_touches_only_the_stages_that_use_it(stale_stages, overrides, expected):
     assert stale_stages(overrides) == expected
