@@ -22,6 +22,13 @@ from sigmapulse.tools import log_tail, require_tool, run_tool
 
 # Wider signals only bundle narrow ones, which are counted where they are made.
 _COVERAGE = ("--coverage-line", "--coverage-toggle", "--coverage-max-width", "64")
+# Below this much C++, g++ spends most of its time on the headers, so one unit is faster than many at once.
+_ONE_UNIT_BYTES = 4_000_000
+_ONE_UNIT = {
+    "VM_PARALLEL_BUILDS": "0",
+    "VM_USER_CLASSES": "",
+    "VM_SLOW": "$(VM_CLASSES_SLOW) $(VM_SUPPORT_SLOW) verilator",
+}
 
 
 def find_verilator() -> Path:
@@ -121,7 +128,7 @@ class Simulator:
         # Verilator's own library takes longer to compile than a small design, and is the same for all.
         version = subprocess.run([compiler, "--version"], capture_output=True, check=False).stdout
         cache = platformdirs.user_cache_path("sigmapulse") / _digest(
-            (version, platform.machine(), tool_versions(), self.coverage, self.waves)
+            (version, platform.machine(), tool_versions())
         )
         cached = _copied(sorted(cache.glob("verilated*.o")), work)
         settings = {
@@ -134,6 +141,8 @@ class Simulator:
             "USER_CPPFLAGS": "-std=c++17 -w",
             "USER_LDLIBS": "-Lcocotb -lcocotbvpi_verilator -Wl,-rpath-link,cocotb -pthread",
         }
+        if sum(file.stat().st_size for file in work.glob("*.cpp")) < _ONE_UNIT_BYTES:
+            settings |= _ONE_UNIT
         command: list[str | Path] = [
             make,
             "-f",
