@@ -15,17 +15,19 @@ typed = $(if $(filter command line,$(origin $(1))),$(value $(1)))
 quote = '$(subst ','\'',$(1))'
 option = $(if $(call typed,$(2)),$(1) $(call quote,$(call typed,$(2))))
 
-.PHONY: help install doctor test test-system lint clean $(STAGES)
+.PHONY: help install install-dev doctor test test-system lint clean $(STAGES)
 
 help:
 	@echo "make {$(STAGES)} MODEL=$(MODEL) [OUT=dir] [DATA=file] [TARGET=ecp5] [ARGS=...]"
-	@echo "make {install doctor test test-system lint clean}"
+	@echo "make {install install-dev doctor test test-system lint clean}"
 
 $(STAGES): $(VENV)/.installed
 	@$(BIN)/sigmapulse $@ $(call quote,$(value MODEL)) $(call option,--out,OUT) $(call option,--data,DATA) \
 		$(call option,--target,TARGET) $(call typed,ARGS)
 
 install: $(VENV)/.installed
+
+install-dev: $(VENV)/.installed-dev
 
 doctor: $(VENV)/.installed
 	@$(BIN)/sigmapulse doctor

@@ -105,7 +105,13 @@ def test_doctor_says_how_to_get_a_missing_compiler(cli, monkeypatch):
 def test_an_interrupt_exits_130_without_a_traceback(tmp_path, stop):
     command = [sys.executable, "-m", "sigmapulse", "train", "tiny_8bit"]
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell's background jobs, which these tests may be, ignore SIGINT and pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         assert any(line.startswith("Training") for line in run.stderr)
         os.killpg(run.pid, stop)
