@@ -1,4 +1,4 @@
-# A small ensemble on the simulated calorimeter, to try the whole chain in about a minute.
+# A small ensemble on the simulated calorimeter, to try the whole chain in a few minutes.
 data:
   samples: 32
   simulation: {train: 10000, validation: 2000, test: 2000, outliers: 200}
