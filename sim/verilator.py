@@ -22,7 +22,7 @@ from sigmapulse.tools import log_tail, require_tool, run_tool
 
 # Wider signals only bundle narrow ones, which are counted where they are made.
 _COVERAGE = ("--coverage-line", "--coverage-toggle", "--coverage-max-width", "64")
-# Below this much C++, g++ spends most of its time on the headers, so one unit is faster than many at once.
+# Unoptimized, or below this much C++, g++ spends most of its time on headers, so one unit beats many.
 _ONE_UNIT_BYTES = 4_000_000
 _ONE_UNIT = {
     "VM_PARALLEL_BUILDS": "0",
@@ -141,7 +141,7 @@ class Simulator:
             "USER_CPPFLAGS": "-std=c++17 -w",
             "USER_LDLIBS": "-Lcocotb -lcocotbvpi_verilator -Wl,-rpath-link,cocotb -pthread",
         }
-        if sum(file.stat().st_size for file in work.glob("*.cpp")) < _ONE_UNIT_BYTES:
+        if not self.optimize or sum(file.stat().st_size for file in work.glob("*.cpp")) < _ONE_UNIT_BYTES:
             settings |= _ONE_UNIT
         command: list[str | Path] = [
             make,
