@@ -15,11 +15,11 @@ typed = $(if $(filter command line,$(origin $(1))),$(value $(1)))
 quote = '$(subst ','\'',$(1))'
 option = $(if $(call typed,$(2)),$(1) $(call quote,$(call typed,$(2))))
 
-.PHONY: help install install-dev doctor test test-system lint clean $(STAGES)
+.PHONY: help install install-dev doctor test test-slow test-system lint clean $(STAGES)
 
 help:
 	@echo "make {$(STAGES)} MODEL=$(MODEL) [OUT=dir] [DATA=file] [TARGET=ecp5] [ARGS=...]"
-	@echo "make {install install-dev doctor test test-system lint clean}"
+	@echo "make {install install-dev doctor test test-slow test-system lint clean}"
 
 $(STAGES): $(VENV)/.installed
 	@$(BIN)/sigmapulse $@ $(call quote,$(value MODEL)) $(call option,--out,OUT) $(call option,--data,DATA) \
@@ -33,10 +33,10 @@ doctor: $(VENV)/.installed
 	@$(BIN)/sigmapulse doctor
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 -m "not system" $(call typed,ARGS)
+	$(BIN)/python -m pytest -n 2 --maxschedchunk 8 -m "not slow and not system" $(call typed,ARGS)
 
-test-system: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 -m system $(call typed,ARGS)
+test-slow test-system: test-%: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n 2 -m $* $(call typed,ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -13,6 +13,11 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 
+def pytest_collection_modifyitems(items):
+    """Synthesis first and file formats last, so that no worker ends alone on a long test."""
+    items.sort(key=lambda item: item.path, reverse=True)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Real digitizer files and vendor reports, which are kept beside the checkout and not in it."""

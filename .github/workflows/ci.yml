@@ -25,3 +25,11 @@ jobs:
             hls_projects/baseline_8bit/logs/
             hls_projects/baseline_8bit/sim/results.xml
           if-no-files-found: ignore
+
+  slow-tests:
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    timeout-minutes: 25
+    steps:
+      - uses: actions/checkout@v4
+      - run: make test-slow

@@ -98,6 +98,7 @@ def test_the_choice_is_the_smallest_of_the_nearly_best():
     assert choose(points, Search()).trial == 1
 
 
+@pytest.mark.slow
 def test_a_killed_search_carries_on_where_it_was(config, tmp_path):
     command = ["sigmapulse", "explore", config, "--out", tmp_path / "out", "--trials", "3", "--workers", "1"]
     log = tmp_path / "log"

@@ -130,6 +130,7 @@ def test_diverged_training_is_an_error_and_leaves_no_model(dataset, tmp_path):
     assert not list(tmp_path.rglob("*.npz"))
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_no_byte(trained, dataset, tmp_path):
     run(small(), dataset, tmp_path / "model", workers=2)
     for name in FILES:

@@ -116,6 +116,7 @@ def test_a_weight_memory_in_pages_runs_loads_and_reads_back(bench, tmp_path):
     assert [path.name[-5] for path in sorted(tmp_path.glob("rtl/memory/weights_*"))] == ["0", "1", "2"]
 
 
+@pytest.mark.slow
 def test_every_bench_passes_on_a_protected_asic_that_starts_empty(tmp_path, events_for):
     ensemble = random_ensemble(weight_bits=6, activation=NumberFormat(6))
     rtl, sim = tmp_path / "with space" / "rtl", tmp_path / "with space" / "sim"

@@ -70,6 +70,7 @@ def test_xc7_netlist_with_packed_and_chained_dsps(tmp_path):
     check_netlist(ensemble, tmp_path, [YOSYS_CELLS / "xilinx/cells_sim.v"])
 
 
+@pytest.mark.slow
 def test_ecp5_netlist_routes_and_packs_six_bit_products(tmp_path):
     ensemble = random_ensemble(
         samples=8, conv=[], dense=[4], members=1, targets=["time"], weight_bits=6, activation=NumberFormat(6)
