@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
@@ -20,6 +21,7 @@ SMALLER = {
 }
 
 
+@pytest.mark.slow
 def test_from_a_digitizer_file_to_the_report(make, tmp_path):
     volts, start, _ = make.run(400, 1024, period=0.2, noise=0.005)
     raw, widths = (volts + 0.5) * 65536, np.tile([0.199, 0.201], 512)
