@@ -65,7 +65,8 @@ def measure(case: str, seeds: int, work: Path) -> None:
     per_dsp = design.architecture.unpadded_macs / (figures["dsp"].value * interval)
     say(f"interval {interval:,} and latency {latency:,} cycles, {per_dsp:.2f} real MACs per DSP per cycle")
     mhz = statistics.median(clocks) if clocks else hardware.clock_mhz
-    lost = dead_time(hardware.event_rate_hz, latency * 1e-6 / mhz, interval * 1e-6 / mhz, design.queue_events)
+    times = [cycles * 1e-6 / mhz for cycles in (latency, interval, design.unaligned_interval_cycles)]
+    lost = dead_time(hardware.event_rate_hz, times[0], times[1], design.queue_events, times[2])
     say(
         f"at {mhz:.1f} MHz ({'routed' if clocks else 'assumed'}), {mhz * 1e6 / interval:,.0f} events/s and "
         f"{latency / mhz:.2f} us; a queue of {design.queue_events} loses an estimated {100 * lost:.3f} % "

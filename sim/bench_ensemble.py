@@ -19,6 +19,7 @@ from sigmapulse.sim.ports import Stalls
 
 # The last corner events have amplitudes on and just below the edges of the novelty test's bins.
 _SCORED_CORNERS = 24
+_MOST_SPACINGS = 64
 
 
 def some_events(count: int) -> Integers:
@@ -139,6 +140,20 @@ async def cuts_set_at_run_time(bench: Harness) -> None:
                 await bench.check(event, replace(bench.ensemble, targets=tuple(targets)))
 
 
+async def events_at_every_spacing(bench: Harness) -> None:
+    """Only one spacing lets two events overlap; at the others, the second must wait."""
+    design = bench.design
+    gaps = range(design.schedule.overlap - design.beats - 2, design.schedule.cycles - design.beats + 2)
+    for gap in gaps if len(gaps) <= _MOST_SPACINGS else [*gaps[:5], *gaps[-5:]]:
+        codes = some_events(3)
+        for event in codes.tolist():
+            await bench.samples.send([event])
+            await bench.wait(max(gap - 1, 0))
+        await bench.compare(codes, await bench.collect(len(codes)))
+
+
+if MAILBOX.design.schedule.overlap:
+    spacing_test = design_test(events_at_every_spacing)
 if MAILBOX.ensemble.novelty:
     novelty_test = design_test(novelty_threshold_set_at_run_time)
 if MAILBOX.design.architecture.classes:

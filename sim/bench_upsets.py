@@ -27,7 +27,7 @@ _STORES = {
     "biases": "u_core.u_biases",
     "linear": "u_core.g_linear.u_linear.u_filters.u_store",
     "novelty": "u_core.g_novelty.u_novelty.u_filters.u_store",
-    "costs": "u_core.g_novelty.u_novelty.u_costs",
+    "costs": "u_core.g_novelty.u_novelty.u_costs.g_copy[{copy}].u_store",
     "bins": "u_core.g_novelty.u_novelty.u_bins",
 }
 
@@ -45,7 +45,8 @@ def patrol_cycles(bench: Harness) -> int:
 
 
 def memory_word(bench: Harness, memory: str, row: int, bank: int) -> Any:
-    scope = handle_at(bench, _STORES[memory]).g_bank[bank]
+    # Each bank of the costs is a store of its own.
+    scope = handle_at(bench, _STORES[memory].format(copy=bank)).g_bank[0 if memory == "costs" else bank]
     if bench.design.protect:
         return scope.g_protected.u_bank.u_ram.words[row]
     page, row = divmod(row, 1 << bench.design.page_bits) if memory == "weights" else (0, row)

@@ -82,9 +82,9 @@ def _model(last_is_class: bool = False, fraction_bits: int = 11, **shape: Any) -
 
 
 _DATAPATH = ("sp_member", "sp_dot", "sp_adder_tree", "sp_accumulator", "sp_requantizer")
-_SCHEDULE = ("sp_sequencer", "sp_steering", "sp_frames")
+_SCHEDULE = ("sp_sequencer", "sp_program", "sp_steering", "sp_frames")
 _MEMORIES = ("sp_store", "sp_plain_bank", "sp_memory_check")
-_SHARED = ("sp_linear", "sp_novelty", "sp_filter_bank")
+_SHARED = ("sp_linear", "sp_novelty", "sp_filter_bank", "sp_filter_lanes", "sp_cost_table", "sp_peak_to_peak")
 _PORTS = ("sp_core", "sp_registers", "sp_cursor", "sp_output", "sp_input")
 _STREAMS = ("bench_events", "bench_ensemble")
 _EVERY_BENCH = ("bench_events", "bench_bus", "bench_safeguards", "bench_control", "bench_ensemble")
@@ -98,7 +98,7 @@ CORE_CHECKS = (
     BenchCheck(
         "pipelined_combiner",
         _Design(
-            _model(members=3, targets=["a", "b", "c"], output_bits=24, fraction_bits=18),
+            _model(members=5, targets=["a", "b", "c"], output_bits=24, fraction_bits=18),
             Hardware(optimize_for="latency"),
             ["bench_combiner"],
         ),
@@ -157,6 +157,24 @@ CORE_CHECKS = (
             only="given|frame|halted|latency|stalls|reset_in",
         ),
         (*_SHARED, "sp_core", "sp_input", "sp_frames", "sp_pipelined_combiner"),
+    ),
+    BenchCheck(
+        "paired",
+        _Design(
+            _model(samples=72, dense=[12, 8], linear=5, novelty_taps=4),
+            Hardware(
+                target="ecp5",
+                multipliers=36,
+                samples_per_beat=8,
+                optimize_for="latency",
+                pair_products=True,
+                overlap_events=True,
+            ),
+            (*_STREAMS, "bench_control"),
+            only="given|latency|spacing|novelty|reset_in|load_another",
+            spoil_memories=True,
+        ),
+        (*_SHARED, *_SCHEDULE, "sp_filter_chains", "sp_dot", "sp_member", "sp_core", "sp_types"),
     ),
     BenchCheck(
         "protected",

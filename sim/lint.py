@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,15 @@ _CASES: dict[str, tuple[dict[str, Any], Hardware]] = {
     "shared_filters": ({"conv": [], "linear": 5, "novelty_taps": 6}, Hardware(multipliers=16, protect=True)),
     "fast": (
         {"samples": 64, "conv": [], "dense": [24, 24], "members": 3, "linear": 12, "novelty_taps": 20},
-        Hardware(target="ecp5", multipliers=150, samples_per_beat=8, optimize_for="latency"),
+        Hardware(
+            target="ecp5", multipliers=256, samples_per_beat=8, optimize_for="latency", pair_products=True
+        ),
+    ),
+    "overlapped": (
+        {"samples": 64, "conv": [], "dense": [24, 24], "members": 4, "linear": 12, "novelty_taps": 4},
+        Hardware(
+            multipliers=120, samples_per_beat=4, optimize_for="latency", overlap_events=True, protect=True
+        ),
     ),
     "one_beat": (
         {"samples": 4, "members": 1},
@@ -50,19 +59,29 @@ _CASES: dict[str, tuple[dict[str, Any], Hardware]] = {
 }
 
 
-def main() -> int:
+def lint_each(names: Iterable[str], write: Callable[[str, Path], tuple[Path, str]], title: str = "") -> int:
+    """`write` makes a named design in a folder, and returns where its sources lie and its top."""
     with tempfile.TemporaryDirectory(prefix="sigmapulse-lint-") as temporary:
-        for name, (shape, hardware) in _CASES.items():
-            folder = Path(temporary) / name
+        for name in names:
             try:
-                write_rtl(random_ensemble(**shape), hardware, hardware.target, name, folder)
-                lint(source_files(folder), load_design(folder).top, folder / "lint.log")
-                elaborate(source_files(folder), load_design(folder).top)
+                folder, top = write(name, Path(temporary) / name)
+                lint(source_files(folder), top, folder / "lint.log")
+                elaborate(source_files(folder), top)
             except SigmapulseError as error:
-                print(f"{name}: {error}", file=sys.stderr)
+                print(f"{title}{name}: {error}", file=sys.stderr)
                 return error.exit_status
-            print(f"{name}: no warnings")
+            print(f"{title}{name}: no warnings")
     return 0
+
+
+def _write_case(name: str, folder: Path) -> tuple[Path, str]:
+    shape, hardware = _CASES[name]
+    write_rtl(random_ensemble(**shape), hardware, hardware.target, name, folder)
+    return folder, load_design(folder).top
+
+
+def main() -> int:
+    return lint_each(_CASES, _write_case)
 
 
 if __name__ == "__main__":

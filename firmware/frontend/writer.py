@@ -3,8 +3,6 @@
 import shutil
 from pathlib import Path
 
-import jinja2
-
 from sigmapulse.config.frontend import Frontend
 from sigmapulse.evidence import Evidence, Figure
 from sigmapulse.files import generated_folder
@@ -16,6 +14,7 @@ from sigmapulse.firmware.rtl.design import DESIGN_FILE, FILE_LIST, source_files
 from sigmapulse.firmware.rtl.image_file import IMAGE_FILE
 from sigmapulse.firmware.rtl.registers import Reg
 from sigmapulse.firmware.rtl.writer import MEMORY_FOLDER, hand_written_sources
+from sigmapulse.firmware.templating import templates_in
 from sigmapulse.hits import layout
 from sigmapulse.hits.hit_file import file_header
 from sigmapulse.hits.sigmas import ROOT_TABLE
@@ -26,13 +25,7 @@ _HERE = Path(__file__).parent
 _PACKAGE = "sp_frontend_types.sv"
 # The front end uses these too, so they are there whatever the core is made of.
 _SHARED_MODULES = ("sp_axil.sv", "sp_flop.sv", "sp_flop_copy.sv", "sp_ram.sv", "sp_state.sv")
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(_HERE / "templates"),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_TEMPLATES = templates_in(_HERE / "templates")
 
 
 def write_frontend(

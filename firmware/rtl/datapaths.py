@@ -7,7 +7,7 @@ from itertools import product
 
 from sigmapulse.config.hardware import Hardware, Technology
 from sigmapulse.firmware.rtl.design import Architecture, Datapath, Schedule
-from sigmapulse.firmware.rtl.scheduler import schedule
+from sigmapulse.firmware.rtl.scheduler import overlapped_schedule, schedule
 
 # The wider input of a DSP block's signed multiplier: DSP48E1, DSP48E2, MULT18X18D.
 _DSP_FACTOR_BITS: dict[Technology, int] = {"xc7": 25, "xcu": 27, "ecp5": 18}
@@ -29,7 +29,9 @@ class DatapathSearch:
         has_linear = any(shape.name == "linear" for shape in architecture.filters)
         self._member_beat = 1 if has_linear else hardware.samples_per_beat
         self._pipelined = hardware.optimize_for == "latency"
+        self._pairs, self.overlaps = hardware.pair_products, hardware.overlap_events
         self._schedule = cache(partial(schedule, architecture))
+        self._overlapped_schedule = cache(partial(overlapped_schedule, architecture))
 
     def smallest_of_the_fastest(self, products: int, enough_cycles: int = 0) -> tuple[Datapath, Schedule]:
         """Nothing is spent on being faster than `enough_cycles` an event, or than the samples arrive."""
@@ -38,8 +40,8 @@ class DatapathSearch:
         for datapath in self._largest_first(products):
             if self._fewest_cycles(datapath) > fastest * _SPEED_TOLERANCE:
                 break
-            if program := self._program(datapath):
-                interval = max(program.cycles, self.beats, enough_cycles)
+            if program := self._program(datapath, enough_cycles):
+                interval = max(program.interval, self.beats, enough_cycles)
                 options.append((interval, datapath, program))
                 fastest = min(fastest, interval)
         _, datapath, program = min(
@@ -52,22 +54,27 @@ class DatapathSearch:
         for datapath in self._largest_first(products):
             if self._fewest_cycles(datapath) > cycles:
                 break
-            if (program := self._program(datapath)) and program.cycles <= cycles:
+            if (program := self._program(datapath, cycles)) and program.interval <= cycles:
                 yield datapath, program
 
     def _fewest_cycles(self, datapath: Datapath) -> float:
         return self.architecture.member_macs / (datapath.lanes * datapath.width)
 
-    def _program(self, datapath: Datapath) -> Schedule | None:
+    def _program(self, datapath: Datapath, enough_cycles: int) -> Schedule | None:
         """Its schedule, unless that would store the weights too many times over."""
         weights = sum(layer.geometry.parameters for layer in self.architecture.layers)
         program, size = self._schedule(datapath), datapath.lanes * datapath.width
         fits = program.weight_rows * size <= _MEMORY_ALLOWANCE * weights + _FREE_WEIGHTS
-        return program if fits or size <= 2 else None
+        if not fits and size > 2:
+            return None
+        if self.overlaps:
+            # Events that the filters hand on more slowly would miss the one cycle in which they may overlap.
+            return self._overlapped_schedule(datapath, max(enough_cycles, self.beats))
+        return program
 
     def _largest_first(self, products: int) -> list[Datapath]:
         datapaths = (
-            replace(datapath, pipelined_combiner=self._pipelined)
+            replace(datapath, pipelined_combiner=self._pipelined, paired=self._pairs and _can_pair(datapath))
             for datapath in _datapaths(self.architecture, products, self._technology)
             if datapath.first_column % self._member_beat == 0
         )
@@ -90,6 +97,10 @@ def _datapaths(architecture: Architecture, products: int, technology: Technology
         for lanes in range(step, min(products // width, most_outputs + step - 1, MAX_LANES) + 1, step):
             for column, aligned in product(sorted({0, first.geometry.pad_left % width}), (True, False)):
                 yield Datapath(lanes, width, operand_bits, digits, packed, guard_bits, column, aligned)
+
+
+def _can_pair(datapath: Datapath) -> bool:
+    return datapath.width > 1 and not datapath.packed and datapath.digits == 1
 
 
 def _relative_area(datapath: Datapath) -> int:

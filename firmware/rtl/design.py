@@ -22,8 +22,9 @@ DESIGN_FILE = "design.json"
 FILE_LIST = "files.f"
 _FORMAT = "sigmapulse-design"
 # Version 2 adds shared filters, classes, sums beyond 27 bits, wider beats and the pipelined combiner.
-# A design without any of them is stored as version 1.
-_VERSION = 2
+# Version 3 adds paired products, overlapped events and a novelty test of several samples a cycle.
+# A design is stored in the first version that can describe it.
+_VERSION = 3
 # The file keeps the name that the config and the command line use.
 _TECHNOLOGY_KEY = "target"
 # Boards in the field hold identifiers that were hashed with these, so the list must never change.
@@ -133,9 +134,9 @@ class Architecture:
 class Datapath:
     """One member's multipliers: `lanes` outputs at a time, each taking `width` inputs a cycle.
 
-    A sample wider than `operand_bits` is multiplied in `digits` passes. `packed` and `guard_bits`
-    are explained in sp_dot, and `first_column` in sp_input. With `aligned`, lanes stay unused rather
-    than take part of the next position's channels, which would store the weights several times over.
+    A sample wider than `operand_bits` is multiplied in `digits` passes. `packed`, `guard_bits` and
+    `paired` are explained in sp_dot, and `first_column` in sp_frames. With `aligned`, lanes stay unused
+    rather than take part of the next position's channels, which would store the weights several times over.
     """
 
     lanes: int
@@ -147,15 +148,25 @@ class Datapath:
     first_column: int
     aligned: bool
     pipelined_combiner: bool = False
+    paired: bool = False
+
+    @property
+    def dsp_blocks(self) -> int:
+        """Paired products need one more lane, for their excess."""
+        return (self.lanes + self.paired) * self.width // (2 if self.packed or self.paired else 1)
 
     @property
     def combiner_tail(self) -> int:
         """From the combiner's last use of the members' outputs to its last result."""
         return PIPELINED_TAIL_CYCLES if self.pipelined_combiner else COMBINER_TAIL_CYCLES
 
+    def combiner_steps(self, architecture: Architecture) -> int:
+        """The cycles in which it reads one target's outputs. The pipelined one takes two pairs in each."""
+        return -(-architecture.pairs // 2) if self.pipelined_combiner else architecture.pairs
+
     def combiner_cycles(self, architecture: Architecture) -> int:
         if self.pipelined_combiner:
-            return len(architecture.targets) * architecture.pairs + PIPELINED_TAIL_CYCLES
+            return len(architecture.targets) * self.combiner_steps(architecture) + PIPELINED_TAIL_CYCLES
         return architecture.combiner_cycles
 
     @property
@@ -207,17 +218,25 @@ class Job:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`outputs_ready` counts from an event's first step to the step that emits its last outputs."""
+    """`outputs_ready` counts from an event's first step to the step that emits its last outputs.
+
+    Unless `overlap` is 0, the next event may start exactly that many cycles after this one; see sp_sequencer.
+    """
 
     jobs: tuple[Job, ...]
     weight_tiles: tuple[Tile, ...]
     bias_tiles: tuple[Tile, ...]
     activation_rows: int
     outputs_ready: int
+    overlap: int = 0
 
     @property
     def cycles(self) -> int:
         return sum(job.steps for job in self.jobs)
+
+    @property
+    def interval(self) -> int:
+        return self.overlap or self.cycles
 
     @property
     def weight_rows(self) -> int:
@@ -310,7 +329,12 @@ class Design:
 
     @property
     def interval_cycles(self) -> int:
-        return max(self.schedule.cycles, self.beats, *(bank.cycles for bank in self.filter_banks))
+        return max(self.schedule.interval, self.beats, *(bank.cycles for bank in self.filter_banks))
+
+    @property
+    def unaligned_interval_cycles(self) -> int:
+        """How soon an event can follow if it comes too late to overlap the one before."""
+        return max(self.schedule.cycles, self.interval_cycles)
 
     @property
     def latency_cycles(self) -> int:
@@ -326,7 +350,8 @@ class Design:
     @property
     def novelty_overlaps(self) -> bool:
         """Whether the novelty test ends before the first result, even if the members do not wait."""
-        first_result = self.schedule.outputs_ready + self.architecture.pairs + self.datapath.combiner_tail
+        combining = self.datapath.combiner_steps(self.architecture) + self.datapath.combiner_tail
+        first_result = self.schedule.outputs_ready + combining
         return self._filter_latency("novelty") <= self._filter_latency("linear") + first_result
 
     def _filter_latency(self, name: FilterName) -> int:
@@ -354,10 +379,17 @@ def _stored(part: object) -> dict[str, object]:
     return stored
 
 
-def save_design(design: Design, folder: Path) -> None:
+def _first_version_for(design: Design) -> int:
+    has_new_bank = any(bank.paired or bank.chained for bank in design.filter_banks)
+    if has_new_bank or design.datapath.paired or design.schedule.overlap:
+        return 3
     is_wide = design.precision.sum_bits > NARROW_SUM_BITS
     is_fast = design.samples_per_beat > 1 or design.datapath.pipelined_combiner
-    version = _VERSION if design.filter_banks or design.architecture.classes or is_wide or is_fast else 1
+    return 2 if design.filter_banks or design.architecture.classes or is_wide or is_fast else 1
+
+
+def save_design(design: Design, folder: Path) -> None:
+    version = _first_version_for(design)
     stored = {"format": _FORMAT, "version": version, "identifier": design.identifier} | _stored(design)
     stored[_TECHNOLOGY_KEY] = stored.pop("technology")
     write_text(folder / DESIGN_FILE, json.dumps(stored, default=_stored) + "\n")

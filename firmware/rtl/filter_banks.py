@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmapulse.firmware.rtl.memories import WORD_BITS, MemorySize, words_per_bias
 from sigmapulse.model import novelty
@@ -39,6 +40,10 @@ class FilterShape:
     def most_lanes(self) -> int:
         """How many filters use any one sample."""
         return self.taps if self.sliding else self.outputs
+
+    def chain_lanes(self, width: int) -> int:
+        """How many sliding filters use any one row of `width` samples, in whole rows of filters."""
+        return width * (-(-(self.taps - 1) // width) + 1)
 
     @property
     def unpadded_macs(self) -> int:
@@ -78,16 +83,40 @@ class FilterNumbers:
 
 @dataclass(frozen=True)
 class FilterBank:
-    """The hardware for one shape: `lanes` sums of `width` samples a cycle, and a row for each cycle."""
+    """The hardware for one shape: `lanes` sums of `width` samples a cycle, and a row for each cycle.
+
+    `paired` is explained in sp_dot.
+    """
 
     shape: FilterShape
     lanes: int
     sum_bits: int
     width: int = 1
+    paired: bool = False
+
+    @property
+    def chained(self) -> bool:
+        """Whether it is sp_filter_chains, whose lanes are the stages of `width` chains."""
+        return self.shape.sliding and self.width > 1
+
+    @property
+    def codes(self) -> int:
+        """The filters that can end in one cycle. A row has a bias word for each."""
+        return self.width if self.chained else 1
+
+    @property
+    def zero_filters(self) -> int:
+        """The excess of paired products is the sum of a filter with weights of zero, which runs first."""
+        return int(self.paired and not self.chained)
 
     @property
     def multipliers(self) -> int:
         return self.lanes * self.width
+
+    @property
+    def dsp_blocks(self) -> int:
+        """Paired chains need one more lane, for their excess."""
+        return (self.lanes + self.chained) * self.width // 2 if self.paired else self.multipliers
 
     @property
     def sample_rows(self) -> int:
@@ -95,13 +124,14 @@ class FilterBank:
 
     @property
     def passes(self) -> int:
-        return -(-self.shape.most_lanes // self.lanes)
+        return 1 if self.chained else -(-(self.shape.most_lanes + self.zero_filters) // self.lanes)
 
     @property
     def steps(self) -> int:
         if self.shape.sliding:
-            return max(self.shape.samples, -(-_LEAST_NOVELTY_CYCLES // self.passes), 2)
-        return max(self.sample_rows + self.lanes - 1, 2)
+            return max(self.sample_rows, -(-_LEAST_NOVELTY_CYCLES // self.passes), 2)
+        # A memory has at least two rows, which the filter of zeros already gives it.
+        return max(self.sample_rows + self.lanes - 1, 2 - self.zero_filters)
 
     @property
     def cycles(self) -> int:
@@ -120,32 +150,62 @@ class FilterBank:
 
     @property
     def memories(self) -> dict[str, MemorySize]:
+        bias_banks = self.codes * words_per_bias(self.sum_bits)
         own: dict[str, MemorySize] = {
-            self.shape.name: MemorySize(self.cycles, self.weight_banks + words_per_bias(self.sum_bits))
+            self.shape.name: MemorySize(self.cycles, self.weight_banks + bias_banks)
         }
         if self.shape.name == "novelty":
-            own["costs"] = MemorySize(2**novelty.RESIDUAL.bits, 1)
+            own["costs"] = MemorySize(2**novelty.RESIDUAL.bits, self.codes)
             own["bins"] = MemorySize(novelty.AMPLITUDE_BINS, 1)
         return own
 
     def filters_by_row(self) -> Integers:
-        """The filter that each (row, lane) adds to, or -1 if that sum is not used."""
+        """The filter that each (row, lane) adds to, or -1 if that sum is not used.
+
+        The filter of zeros has the number after the last.
+        """
         number, step, lane = np.ogrid[: self.passes, : self.steps, : self.lanes]
-        if self.shape.sliding:
+        outputs = self.shape.outputs
+        if self.chained:
+            chain, stage = np.divmod(lane, self.lanes // self.width)
+            filters = (step + stage) * self.width + chain
+        elif self.shape.sliding:
             filters = step + (lane - number * self.lanes - step) % (self.lanes * self.passes)
         else:
             filters = np.where(step <= self.steps - self.lanes + lane, number * self.lanes + lane, -1)
-        return np.where(filters < self.shape.outputs, filters, -1).reshape(self.cycles, self.lanes)
+        shifted = np.where(filters < self.zero_filters, outputs, filters - self.zero_filters)
+        used = (filters >= 0) & (filters < outputs + self.zero_filters)
+        return np.where(used, shifted, -1).reshape(self.cycles, self.lanes)
+
+    def takes_samples(self) -> NDArray[np.bool_]:
+        """For each row, whether it meets new samples, and does not just let the sums leave."""
+        return np.arange(self.cycles) % self.steps < self.sample_rows
 
     def samples_by_row(self) -> Integers:
         """The samples that each row multiplies, as (rows, 1, width). A pass's last steps repeat its last."""
         row = np.minimum(np.arange(self.cycles) % self.steps, self.sample_rows - 1)
         return row[:, None, None] * self.width + np.arange(self.width)
 
-    def closing_rows(self) -> Integers:
-        """For each filter, the row in which its sum leaves, which holds its bias and shift."""
-        filters = self.filters_by_row()
+    def closing_places(self) -> tuple[Integers, Integers]:
+        """For each filter, the row in which its sum leaves, and which of that row's bias words is its own."""
+        filters, outputs = self.filters_by_row(), self.shape.outputs
         rows, lanes = np.nonzero(filters >= 0)
-        closing = np.zeros(self.shape.outputs, np.int64)
+        closing = np.zeros(outputs + 1, np.int64)
         np.maximum.at(closing, filters[rows, lanes], rows)
-        return closing
+        return closing[:outputs], np.arange(outputs) % self.codes
+
+    def weight_excess(self, weights: Integers) -> Integers:
+        """What pairing adds to each filter, and to that of zeros, through `weights`: (rows, lanes, width)."""
+        excess, filters = np.zeros(self.shape.outputs + 1, np.int64), self.filters_by_row()
+        if self.paired:
+            np.add.at(excess, filters[filters >= 0], pair_products(weights)[filters >= 0])
+        return excess
+
+
+def pair_products(weights: Integers) -> Integers:
+    """The w0 * w1 of sp_dot's paired products, summed over the last axis.
+
+    >>> int(pair_products(np.array([2, 3, -1, 5])))
+    1
+    """
+    return np.asarray((weights[..., 0::2].astype(np.int64) * weights[..., 1::2]).sum(axis=-1))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmapulse.firmware.rtl.design import Design, Tile
-from sigmapulse.firmware.rtl.filter_banks import FilterBank, FilterNumbers
+from sigmapulse.firmware.rtl.filter_banks import FilterBank, FilterNumbers, pair_products
 from sigmapulse.firmware.rtl.memories import bias_field_bits, words_per_bias
 from sigmapulse.model.ensemble import Ensemble, Integers, Layer
 from sigmapulse.model.novelty import EDGE
@@ -48,6 +48,13 @@ class MemoryLayout:
         return np.concatenate([part.ravel() for part in (*self.memories.values(), self.calibration, rest)])
 
     @property
+    def signatures(self) -> list[int]:
+        """Of each memory. The banks of the costs are copies, which are checked one by one."""
+        return [
+            signature(words[:, :1] if name == "costs" else words) for name, words in self.memories.items()
+        ]
+
+    @property
     def checksum(self) -> int:
         return zlib.crc32(self.words.astype("<u4").tobytes(), self.design_id)
 
@@ -62,11 +69,12 @@ def lay_out(ensemble: Ensemble, design: Design) -> MemoryLayout:
         bank.shape.name: _filter_words(ensemble, bank) for bank in design.filter_banks
     }
     if test := ensemble.novelty:
-        shared["costs"] = test.costs[:, None].astype(np.uint32)
+        shared["costs"] = np.tile(test.costs[:, None], design.memories["costs"].banks).astype(np.uint32)
         shared["bins"] = (test.scales << EDGE.bits | np.pad(test.edges, (1, 0)))[:, None].astype(np.uint32)
+    weights = _weight_rows(ensemble, design)
     return MemoryLayout(
-        _weight_words(ensemble, design),
-        _bias_words(ensemble, design),
+        _packed(weights, design.architecture.weight_bits, design.weight_banks),
+        _bias_words(ensemble, design, _weight_excess(design, weights)),
         np.array(calibration, dtype=np.uint32),
         design.identifier,
         shared,
@@ -109,8 +117,9 @@ def weight_indices(design: Design, tile: Tile) -> Integers:
     return np.where(in_window & kept & (lane < tile.outputs), tap * shape.out_channels + channel, -1)
 
 
-def _weight_words(ensemble: Ensemble, design: Design) -> Words:
-    path, weight_bits = design.datapath, design.architecture.weight_bits
+def _weight_rows(ensemble: Ensemble, design: Design) -> NDArray[np.int16]:
+    """(rows, members, lanes, width)."""
+    path = design.datapath
     values = np.zeros((design.schedule.weight_rows, len(ensemble.members), path.lanes, path.width), np.int16)
     row = 0
     for tile in design.schedule.weight_tiles:
@@ -120,7 +129,19 @@ def _weight_words(ensemble: Ensemble, design: Design) -> Words:
                 indices >= 0
             )
         row += tile.rows
-    return _packed(values, weight_bits, design.weight_banks)
+    return values
+
+
+def _weight_excess(design: Design, weights: NDArray[np.int16]) -> Integers:
+    """What pairing adds to each sum through the weights alone, as (bias rows, members, width)."""
+    path, members = design.datapath, design.architecture.members
+    excess = np.zeros((design.schedule.bias_rows, members, path.width), np.int64)
+    for job in design.schedule.jobs:
+        if path.paired and job.words:
+            rows = weights[job.weight_row : job.weight_row + job.steps, :, : job.words * path.width]
+            sums = pair_products(rows.astype(np.int64)).sum(axis=0).reshape(members, job.words, path.width)
+            excess[job.bias_row : job.bias_row + job.words] = sums.swapaxes(0, 1)
+    return excess
 
 
 def _packed(values: NDArray[np.int16], value_bits: int, banks: int) -> Words:
@@ -141,34 +162,35 @@ def _bias_and_shift(bias: Integers, shift: Integers, sum_bits: int) -> Words:
 
 def _filter_words(ensemble: Ensemble, bank: FilterBank) -> Words:
     shape, numbers = bank.shape, FilterNumbers.of(ensemble, bank.shape.name)
-    filters, step = bank.filters_by_row()[..., None], np.arange(bank.cycles)[:, None, None] % bank.steps
-    weights = numbers.matrix[bank.samples_by_row(), filters]
-    used = np.where((filters >= 0) & (step < bank.sample_rows), weights, 0).astype(np.int16)
+    filters = bank.filters_by_row()[..., None]
+    weights = np.pad(numbers.matrix, [(0, 0), (0, 1)])[bank.samples_by_row(), filters]
+    used = np.where((filters >= 0) & bank.takes_samples()[:, None, None], weights, 0)
     # As in the members, the hardware multiplies `sample - low`, and the bias makes up for it.
-    bias = numbers.bias + shape.input.low * numbers.matrix.sum(axis=0)
-    biases = np.zeros((bank.cycles, words_per_bias(bank.sum_bits)), np.uint32)
-    biases[bank.closing_rows()] = _bias_and_shift(bias, numbers.shift, bank.sum_bits)
-    return np.hstack([_packed(used, shape.weight_bits, bank.weight_banks), biases])
+    bias = numbers.bias + shape.input.low * numbers.matrix.sum(axis=0) - bank.weight_excess(used)[:-1]
+    biases = np.zeros((bank.cycles, bank.codes, words_per_bias(bank.sum_bits)), np.uint32)
+    biases[bank.closing_places()] = _bias_and_shift(bias, numbers.shift, bank.sum_bits)
+    packed = _packed(used.astype(np.int16), shape.weight_bits, bank.weight_banks)
+    return np.hstack([packed, biases.reshape(bank.cycles, -1)])
 
 
-def _bias_words(ensemble: Ensemble, design: Design) -> Words:
-    width, rows = design.datapath.width, design.schedule.bias_rows
-    words = np.zeros(
-        (rows, len(ensemble.members), width, words_per_bias(design.precision.sum_bits)), np.uint32
-    )
+def _bias_words(ensemble: Ensemble, design: Design, excess: Integers) -> Words:
+    width, precision = design.datapath.width, design.precision
+    biases, shifts = np.zeros_like(excess), np.zeros_like(excess)
     for index, member in enumerate(ensemble.members):
-        by_layer = [_layer_bias_words(layer, design, number) for number, layer in enumerate(member)]
+        by_layer = [_layer_biases(layer, design, number) for number, layer in enumerate(member)]
         row = 0
         for tile in design.schedule.bias_tiles:
-            used = by_layer[tile.layer][tile.first_output : tile.first_output + tile.outputs]
-            padded = np.pad(used, [(0, tile.rows * width - tile.outputs), (0, 0)])
-            words[row : row + tile.rows, index] = padded.reshape(tile.rows, width, -1)
+            used = by_layer[tile.layer][:, tile.first_output : tile.first_output + tile.outputs]
+            padded = np.pad(used, [(0, 0), (0, tile.rows * width - tile.outputs)])
+            place = slice(row, row + tile.rows), index
+            biases[place], shifts[place] = padded.reshape(2, tile.rows, width)
+            biases[place] -= excess[place] << precision.lift * precision.lifted[tile.layer]
             row += tile.rows
-    return words.reshape(len(words), -1)
+    return _bias_and_shift(biases, shifts, precision.sum_bits).reshape(len(biases), -1)
 
 
-def _layer_bias_words(layer: Layer, design: Design, index: int) -> Words:
-    """{shift, bias} for each of a layer's outputs."""
+def _layer_biases(layer: Layer, design: Design, index: int) -> Integers:
+    """The bias and the shift of each of a layer's outputs, as (2, outputs)."""
     described = design.architecture.layers[index]
     shape = described.geometry
     lift = design.precision.lift * design.precision.lifted[index]
@@ -178,4 +200,4 @@ def _layer_bias_words(layer: Layer, design: Design, index: int) -> Words:
     make_up = described.input.low * (is_real.astype(np.int64) @ layer.taps.sum(axis=1))
     bias = (layer.bias << lift - layer.lift) + (make_up << lift)
     shift = layer.shift + lift - layer.lift
-    return _bias_and_shift(bias, shift, design.precision.sum_bits)
+    return np.stack(np.broadcast_arrays(bias, shift)).reshape(2, -1)

@@ -36,6 +36,7 @@ def core_parameters(design: Design) -> dict[str, int]:
         "DIGITS": path.digits,
         "PACKED": path.packed,
         "GUARD_BITS": path.guard_bits,
+        "PAIRED": path.paired,
         "SUM_BITS": design.precision.sum_bits,
         "SHIFT_BITS": design.precision.shift_bits,
         "LIFT": design.precision.lift,
@@ -47,6 +48,8 @@ def core_parameters(design: Design) -> dict[str, int]:
         "STEP_BITS": address_bits(max(job.steps for job in schedule.jobs)),
         "WORD_COUNT_BITS": address_bits(path.lanes // path.width),
         "JOBS": len(schedule.jobs),
+        "CYCLES": schedule.cycles,
+        "OVERLAP": schedule.overlap,
         "PROTECT": design.protect,
         "PRELOADED": design.preloaded,
     }
@@ -59,6 +62,7 @@ def _filter_parameters(design: Design) -> dict[str, int]:
         parameters |= {
             "LINEAR_LANES": linear.lanes,
             "LINEAR_WIDTH": linear.width,
+            "LINEAR_PAIRED": linear.paired,
             "LINEAR_STEPS": linear.steps,
             "LINEAR_WEIGHT_BITS": linear.shape.weight_bits,
             "LINEAR_SUM_BITS": linear.sum_bits,
@@ -69,6 +73,8 @@ def _filter_parameters(design: Design) -> dict[str, int]:
     if novelty := design.filter_bank("novelty"):
         parameters |= {
             "NOVELTY_LANES": novelty.lanes,
+            "NOVELTY_WIDTH": novelty.width,
+            "NOVELTY_PAIRED": novelty.paired,
             "NOVELTY_PASSES": novelty.passes,
             "NOVELTY_STEPS": novelty.steps,
             "NOVELTY_SUM_BITS": novelty.sum_bits,
@@ -78,7 +84,7 @@ def _filter_parameters(design: Design) -> dict[str, int]:
 
 
 def program_literals(design: Design) -> list[tuple[str, str]]:
-    """Each job as a literal of sp_sequencer's job_t, with a comment."""
+    """Each job as a literal of sp_program's job_t, with a comment."""
     widths = core_parameters(design)
     layers, jobs = design.architecture.layers, design.schedule.jobs
     row_bits = address_bits(widths["ACTIVATION_ROWS"])

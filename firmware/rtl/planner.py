@@ -11,7 +11,7 @@ from sigmapulse.dead_time import dead_time
 from sigmapulse.errors import InputError
 from sigmapulse.firmware.rtl.datapaths import MAX_LANES, WIDTHS, DatapathSearch
 from sigmapulse.firmware.rtl.design import Architecture, Datapath, Design, Precision, Schedule, address_bits
-from sigmapulse.firmware.rtl.filter_banks import FilterBank
+from sigmapulse.firmware.rtl.filter_banks import FilterBank, FilterShape
 from sigmapulse.firmware.rtl.memories import MOST_SUM_BITS, NARROW_SUM_BITS, with_headroom
 from sigmapulse.firmware.rtl.registers import REVISION
 from sigmapulse.model.bounds import layer_lifts, needed_shifts, needed_sum_bits, shared_bounds
@@ -19,6 +19,8 @@ from sigmapulse.model.ensemble import MAX_SHIFT, Ensemble
 
 MAX_JOBS = 8192
 _MOST_QUEUE_EVENTS = 64
+_LINEAR_WIDTHS = (*WIDTHS, 64)
+_CHAIN_WIDTHS = (2, 4, 8)
 
 _Banks = tuple[FilterBank, ...]
 
@@ -44,7 +46,7 @@ def plan_design(ensemble: Ensemble, hardware: Hardware, technology: Technology, 
         fixed = (top, technology, hardware.protect, hardware.queue_events, architecture)
         return Design(*fixed, datapath, precision, program, REVISION, banks, hardware.samples_per_beat)
 
-    options = _filter_options(ensemble, architecture, hardware.headroom_bits, name)
+    options = _filter_options(ensemble, architecture, hardware, name)
     search = DatapathSearch(architecture, technology, hardware)
     design = design_of(*_share_out(search, options, budget))
     if hardware.optimize_for == "latency":
@@ -63,10 +65,11 @@ def _queue_events(design: Design, hardware: Hardware, name: str) -> int:
     slots = max(hardware.queue_events, 1 << address_bits(design.latency_cycles // design.interval_cycles + 1))
     if hardware.dead_time is None:
         return slots
-    latency, interval = (
-        cycles * 1e-6 / hardware.clock_mhz for cycles in (design.latency_cycles, design.interval_cycles)
-    )
-    while (lost := dead_time(hardware.event_rate_hz, latency, interval, slots)) > hardware.dead_time:
+    cycles = design.latency_cycles, design.interval_cycles, design.unaligned_interval_cycles
+    latency, interval, unaligned = (each * 1e-6 / hardware.clock_mhz for each in cycles)
+    while (
+        lost := dead_time(hardware.event_rate_hz, latency, interval, slots, unaligned)
+    ) > hardware.dead_time:
         if slots >= _MOST_QUEUE_EVENTS:
             raise InputError(
                 f"{name}: hardware.dead_time is {hardware.dead_time:g}, but even a queue of {slots} events "
@@ -98,7 +101,7 @@ def _precision(ensemble: Ensemble, headroom_bits: int, name: str) -> Precision:
 
 
 def _filter_options(
-    ensemble: Ensemble, architecture: Architecture, headroom_bits: int, name: str
+    ensemble: Ensemble, architecture: Architecture, hardware: Hardware, name: str
 ) -> list[list[FilterBank]]:
     """For each set of shared filters, the banks that could run it, each larger and faster than the last."""
     options, bounds = [], shared_bounds(ensemble)
@@ -109,10 +112,11 @@ def _filter_options(
             raise InputError(
                 f"{name}: {shape.name} needs {bits}-bit sums, but the RTL has at most {MOST_SUM_BITS}"
             )
-        widths = [1] if shape.sliding else [width for width in WIDTHS if shape.samples % width == 0]
-        sizes = product(range(1, min(shape.most_lanes, MAX_LANES) + 1), widths)
+        sum_bits = with_headroom(bits, hardware.headroom_bits)
         banks = (
-            FilterBank(shape, lanes, with_headroom(bits, headroom_bits), width) for lanes, width in sizes
+            FilterBank(shape, lanes, sum_bits, width, paired=hardware.pair_products and width > 1)
+            for lanes, width in _lanes_and_widths(shape)
+            if shape.samples % width == 0
         )
         worthwhile: list[FilterBank] = []
         for bank in sorted(banks, key=lambda each: (each.multipliers, each.cycles)):
@@ -120,6 +124,14 @@ def _filter_options(
                 worthwhile.append(bank)
         options.append(worthwhile)
     return options
+
+
+def _lanes_and_widths(shape: FilterShape) -> Iterator[tuple[int, int]]:
+    yield from product(
+        range(1, min(shape.most_lanes, MAX_LANES) + 1), [1] if shape.sliding else _LINEAR_WIDTHS
+    )
+    if shape.sliding:
+        yield from ((shape.chain_lanes(width), width) for width in _CHAIN_WIDTHS)
 
 
 def _products_left(search: DatapathSearch, banks: _Banks, budget: int) -> int:
@@ -141,7 +153,8 @@ def _share_out(
         return _products_left(search, banks_within(cycles), budget)
 
     def member_cycles(cycles: int) -> int:
-        return search.smallest_of_the_fastest(products(cycles))[1].cycles
+        pace = cycles if search.overlaps else 0
+        return search.smallest_of_the_fastest(products(cycles), pace)[1].interval
 
     fastest = max(banks[-1].cycles for banks in options)
     paces = sorted({bank.cycles for banks in options for bank in banks if bank.cycles >= fastest})

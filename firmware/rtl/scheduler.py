@@ -8,7 +8,7 @@ its strip touches, which leaves out padding. Strips with the same weights share 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 
-from sigmapulse.firmware.rtl.design import Architecture, Datapath, Job, Schedule, Tile
+from sigmapulse.firmware.rtl.design import Architecture, Datapath, Job, Schedule, Tile, address_bits
 from sigmapulse.model.geometry import Geometry
 
 # From the step that emits a row to the first step that may read it, without the adder tree.
@@ -30,7 +30,34 @@ class _Memory:
         return self.first_rows[content]
 
 
-def schedule(architecture: Architecture, datapath: Datapath) -> Schedule:
+@dataclass
+class _Bookings:
+    """The cycles in which the next event uses a unit, if it starts `overlap` cycles after this one."""
+
+    overlap: int
+    taken: set[int] = field(default_factory=set)
+
+    def is_free(self, first: int, count: int) -> bool:
+        return self.taken.isdisjoint(range(first, first + count))
+
+    def book(self, first: int, count: int) -> None:
+        if self.overlap:
+            self.taken.update(range(first + self.overlap, first + self.overlap + count))
+
+
+def overlapped_schedule(architecture: Architecture, datapath: Datapath, least_interval: int) -> Schedule:
+    """The schedule with the shortest interval of at least `least_interval`, overlapped if that helps."""
+    alone = schedule(architecture, datapath)
+    work = sum(job.steps for job in alone.jobs if job.multiplies)
+    for overlap in range(max(least_interval, work, -(-alone.cycles // 2), 2), alone.cycles):
+        program = schedule(architecture, datapath, overlap)
+        if program.overlap:
+            return program
+    return alone
+
+
+def schedule(architecture: Architecture, datapath: Datapath, overlap: int = 0) -> Schedule:
+    """With `overlap`, jobs wait for those of the next event. The result says if that worked."""
     width = datapath.width
     layers = architecture.layers
     rows = [-(-layer.geometry.outputs // width) for layer in layers]
@@ -40,6 +67,7 @@ def schedule(architecture: Architecture, datapath: Datapath) -> Schedule:
     jobs: list[Job] = []
     now = drain_free = 0
     readable_at: list[int] = []
+    multipliers, requantizers = _Bookings(overlap), _Bookings(overlap)
 
     for index, layer in enumerate(layers):
         digits = datapath.digits if index == 0 else 1
@@ -51,6 +79,13 @@ def schedule(architecture: Architecture, datapath: Datapath) -> Schedule:
             start = max(now, drain_free - digits * job.steps + 1)
             if index:
                 start = max(start, *(readable_at[job.read_row + step] - step for step in range(job.steps)))
+            steps = digits * job.steps
+            while not (
+                multipliers.is_free(start, steps) and requantizers.is_free(start + steps - 1, job.words)
+            ):
+                start += 1
+            multipliers.book(start, steps)
+            requantizers.book(start + steps - 1, job.words)
             if start > now:
                 jobs.append(Job(index, start - now))
             job = replace(
@@ -59,7 +94,7 @@ def schedule(architecture: Architecture, datapath: Datapath) -> Schedule:
             for digit in reversed(range(digits)):
                 words = 0 if digit else job.words
                 jobs.append(replace(job, digit=digit, next_digit=digit < digits - 1, words=words))
-            now = start + digits * job.steps
+            now = start + steps
             drain_free = now - 1 + job.words
             written_at += range(now - 1, drain_free)
         readable_at = [cycle + _WRITE_TO_READ + datapath.tree_levels for cycle in written_at]
@@ -72,7 +107,13 @@ def schedule(architecture: Architecture, datapath: Datapath) -> Schedule:
     if cycles > now:
         jobs.append(Job(len(layers) - 1, cycles - now))
     activation_rows = max(region_starts[1] + max(rows[1:-1:2], default=0), rows[-1], 2)
-    return Schedule(tuple(jobs), tuple(weights.tiles), tuple(biases.tiles), activation_rows, written_at[-1])
+    # No more than two events may be under way, and each has its own half of the activation memory.
+    if combiner <= overlap < cycles <= 2 * overlap:
+        activation_rows = 2 << address_bits(activation_rows)
+    else:
+        overlap = 0
+    tiles = tuple(weights.tiles), tuple(biases.tiles)
+    return Schedule(tuple(jobs), *tiles, activation_rows, written_at[-1], overlap)
 
 
 def _strips(shape: Geometry, datapath: Datapath) -> Iterator[range]:
@@ -122,11 +163,13 @@ def _job(
 
     # A signed input's offset is folded into the bias, and only for the taps that are not padding.
     edge = (real_low - low, high - real_high) if layer.input.signed else None
-    words = -(-outputs // width)
-    bias_row = biases.place((index, channel, outputs, edge), Tile(index, first, outputs, words))
+    words, steps = -(-outputs // width), row_of(real_high - 1) + 1 - row_of(real_low)
+    # So are the products of paired weights, for the rows that the job walks.
+    walked = (weight_row, steps) if datapath.paired else None
+    bias_row = biases.place((index, channel, outputs, edge, walked), Tile(index, first, outputs, words))
     return Job(
         index,
-        steps=row_of(real_high - 1) + 1 - row_of(real_low),
+        steps=steps,
         multiplies=True,
         read_row=row_of(real_low),
         weight_row=weight_row,

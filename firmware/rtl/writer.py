@@ -4,7 +4,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from sigmapulse.config.hardware import Hardware, Technology
@@ -14,11 +13,12 @@ from sigmapulse.firmware.rtl.design import FILE_LIST, Design, save_design
 from sigmapulse.firmware.rtl.image_file import IMAGE_FILE, image_bytes
 from sigmapulse.firmware.rtl.layers import engine_ensemble
 from sigmapulse.firmware.rtl.memories import FOLDED_GROUP, SPARE_BITS, WORD_BITS, stored_place
-from sigmapulse.firmware.rtl.memory_layout import MemoryLayout, Words, lay_out, signature, with_check_bits
+from sigmapulse.firmware.rtl.memory_layout import MemoryLayout, Words, lay_out, with_check_bits
 from sigmapulse.firmware.rtl.parameters import core_parameters, program_literals
 from sigmapulse.firmware.rtl.planner import plan_design
 from sigmapulse.firmware.rtl.ports import top_ports
 from sigmapulse.firmware.rtl.registers import MAP_VERSION, REVISION, Reg, register_rows
+from sigmapulse.firmware.templating import templates_in
 from sigmapulse.model.bounds import needed_sum_bits, shared_bounds
 from sigmapulse.model.ensemble import Ensemble
 from sigmapulse.model.results import word_layout
@@ -26,13 +26,7 @@ from sigmapulse.model.units import mean_steps, variance_steps
 
 MEMORY_FOLDER = "memory"
 _HERE = Path(__file__).parent
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(_HERE / "templates"),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_TEMPLATES = templates_in(_HERE / "templates")
 
 
 def hand_written_sources() -> list[Path]:
@@ -57,7 +51,7 @@ def write_rtl(
     context = {
         "design": design,
         "checksum": contents.checksum,
-        "signatures": [signature(words) for words in contents.memories.values()],
+        "signatures": contents.signatures,
         "novelty_threshold": contents.novelty_threshold,
         "calibration": contents.calibration.tolist(),
         "parameters": core_parameters(design),
@@ -138,7 +132,7 @@ def _evidence(ensemble: Ensemble, design: Design, contents: MemoryLayout) -> Evi
             "engine": {
                 "lanes": design.datapath.lanes,
                 "width": design.datapath.width,
-                "products_per_multiplier": 1 + design.datapath.packed,
+                "products_per_multiplier": 1 + (design.datapath.packed or design.datapath.paired),
                 "accumulator_bits": design.precision.sum_bits,
                 "queue_events": design.queue_events,
                 **{f"{bank.shape.name}_multipliers": bank.multipliers for bank in design.filter_banks},
@@ -149,6 +143,7 @@ def _evidence(ensemble: Ensemble, design: Design, contents: MemoryLayout) -> Evi
             "planned": {
                 "interval_cycles": design.interval_cycles,
                 "latency_cycles": design.latency_cycles,
+                "unaligned_interval_cycles": design.unaligned_interval_cycles,
                 "combiner_cycles": design.datapath.combiner_cycles(design.architecture),
             },
         },

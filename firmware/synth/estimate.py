@@ -4,6 +4,7 @@ import math
 
 from sigmapulse.evidence import Figure
 from sigmapulse.firmware.rtl.design import Design, address_bits
+from sigmapulse.firmware.rtl.filter_banks import FilterBank
 from sigmapulse.firmware.rtl.memories import FOLDED_GROUP, SPARE_BITS, WORD_BITS
 
 # Widths and depths of a block RAM: RAMB18 on AMD parts, DP16KD on the ECP5.
@@ -35,7 +36,8 @@ _LUTS: dict[str, dict[str, float]] = {
         "filter_bank": 600,
     },
 }
-_GAIN_MULTIPLIERS = 3
+# Three for the gain, and one for the second pair of each cycle.
+_PIPELINED_COMBINER_MULTIPLIERS = 4
 _LUTS_PER_PAGE_BIT = 0.55
 _PROTECTION_LUTS = {"amd": (200, 1560), "ecp5": (260, 1600)}
 
@@ -79,14 +81,14 @@ def estimate(design: Design) -> dict[str, Figure]:
 
 def _dsp_blocks(design: Design) -> int:
     """The combiner has one multiplier of its own, and so has the novelty test's score."""
-    shared = sum(bank.multipliers + bank.shape.sliding for bank in design.filter_banks)
-    shared += _GAIN_MULTIPLIERS * design.datapath.pipelined_combiner
-    return design.member_multipliers // (1 + design.datapath.packed) + shared + 1
+    shared = sum(bank.dsp_blocks + bank.shape.sliding for bank in design.filter_banks)
+    shared += _PIPELINED_COMBINER_MULTIPLIERS * design.datapath.pipelined_combiner
+    return design.architecture.members * design.datapath.dsp_blocks + shared + 1
 
 
 def _sizes(design: Design) -> dict[str, int]:
     path, members = design.datapath, design.architecture.members
-    lanes = members * path.lanes
+    lanes = members * (path.lanes + path.paired)
     # Adders that the tree needs outside the DSP blocks; only the xc7 flow uses those inside.
     adders = (path.width >> path.guard_bits if path.packed else path.width) - 1
     if design.technology != "xc7" or not path.packed:
@@ -100,7 +102,8 @@ def _sizes(design: Design) -> dict[str, int]:
         "job": len(design.schedule.jobs),
         "lane_bit": lanes * design.precision.sum_bits
         + sum(bank.lanes * bank.sum_bits for bank in design.filter_banks),
-        "tree_bit": lanes * adders * (path.operand_bits + design.architecture.weight_bits + 1),
+        "tree_bit": lanes * adders * (path.operand_bits + design.architecture.weight_bits + 1)
+        + sum(bank.lanes * (bank.width - 1) * bank.sum_bits for bank in design.filter_banks),
         "slot": members * path.width,
     }
 
@@ -116,14 +119,16 @@ def _memories(design: Design) -> list[tuple[int, int, int]]:
         (folded - folded // FOLDED_GROUP, schedule.weight_rows, word + SPARE_BITS),
         (design.weight_banks - folded, schedule.weight_rows, word),
         *((size.banks, size.rows, word) for name, size in design.memories.items() if name not in left_out),
-        (
-            len(design.filter_banks),
-            design.queue_events << address_bits(architecture.samples),
-            architecture.input.bits,
-        ),
+        *(_frame_memory(design, bank) for bank in design.filter_banks),
         (architecture.members, schedule.activation_rows, width * architecture.activation_bits),
         (1, design.queue_events * frame_rows, width * architecture.layers[0].input.bits),
     ]
+
+
+def _frame_memory(design: Design, bank: FilterBank) -> tuple[int, int, int]:
+    """A word holds a whole row of samples or a whole beat, whichever is longer."""
+    word = max(bank.width, design.samples_per_beat)
+    return 1, design.queue_events << address_bits(bank.shape.samples // word), word * bank.shape.input.bits
 
 
 def _memory_luts(family: str, rows: int, width: int) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 from sigmapulse.errors import ToolError
 from sigmapulse.evidence import Evidence, Figure
 from sigmapulse.firmware.cores import Core
-from sigmapulse.firmware.synth.ecp5_dsp import absorb_product_registers
+from sigmapulse.firmware.synth.hard_registers import absorb_registers
 from sigmapulse.firmware.synth.netlist import Netlist
 from sigmapulse.firmware.synth.yosys import NETLIST_JSON, NETLIST_VERILOG, elaborate, run_yosys
 
@@ -59,12 +59,12 @@ def map_to_fpga(design: Core, rtl_folder: Path, work: Path, log: Path, *, keep_c
         f"{SYNTH_COMMANDS[design.technology]} -top {design.top}",
         "check -assert",
         f"write_json {NETLIST_JSON}",
-        f"write_verilog -noattr {NETLIST_VERILOG}",
     ]
     run_yosys(commands, work, log)
-    if design.technology == "ecp5":
-        absorb_product_registers(work / NETLIST_JSON)
-        run_yosys([f"read_json {NETLIST_JSON}", "check -assert", commands[-1]], work, log)
+    absorb_registers(work / NETLIST_JSON)
+    run_yosys(
+        [f"read_json {NETLIST_JSON}", "check -assert", f"write_verilog -noattr {NETLIST_VERILOG}"], work, log
+    )
     netlist = Netlist(work / NETLIST_JSON, design.top)
     blocks = netlist.cells_by_block()
     cells = sum(blocks.values(), Counter[str]())

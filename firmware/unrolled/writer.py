@@ -6,7 +6,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from sigmapulse.config.hardware import Hardware, Technology
@@ -15,6 +14,7 @@ from sigmapulse.files import generated_folder
 from sigmapulse.firmware.rtl.design import DESIGN_FILE, FILE_LIST
 from sigmapulse.firmware.rtl.registers import MAP_VERSION, Reg
 from sigmapulse.firmware.rtl.writer import hand_written_sources, register_package
+from sigmapulse.firmware.templating import templates_in
 from sigmapulse.firmware.unrolled.estimate import estimate_unrolled
 from sigmapulse.firmware.unrolled.interface import unrolled_ports, unrolled_register_rows
 from sigmapulse.firmware.unrolled.plan import UnrolledPlan, plan_unrolled
@@ -29,13 +29,7 @@ from sigmapulse.progress import step
 
 _HERE = Path(__file__).parent
 _SHARED_MODULES = {f"sp_{name}.sv" for name in ("axil", "delay", "exp_table", "flop", "flop_copy", "state")}
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(_HERE / "templates"),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_TEMPLATES = templates_in(_HERE / "templates")
 
 
 def write_unrolled(

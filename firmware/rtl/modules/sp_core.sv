@@ -21,6 +21,7 @@ module sp_core #(
     parameter int DIGITS          = 2,     // passes that a sample takes, OPERAND_BITS at a time
     parameter bit PACKED          = 1'b0,  // two weights share a multiplier; see sp_dot
     parameter int GUARD_BITS      = 0,     // spare bits between the two packed products
+    parameter bit PAIRED          = 1'b0,  // two inputs share a multiplier; see sp_dot
     parameter int SUM_BITS        = 24,    // width of an accumulator
     parameter int SHIFT_BITS      = 4,     // width of a requantizer's shift
     parameter int LIFT            = 0,     // bits by which a lifted layer's sums move up before the bias
@@ -36,7 +37,9 @@ module sp_core #(
     parameter int STEP_BITS       = 1,     // width of a job's step count
     parameter int WORD_COUNT_BITS = 1,     // width of the count of words that a job emits
     parameter int JOBS            = 2,     // jobs in the program
-    parameter     PROGRAM         = 0,     // the jobs; see sp_sequencer
+    parameter     PROGRAM         = 0,     // the jobs; see sp_program
+    parameter int CYCLES          = 2,     // that they take together
+    parameter int OVERLAP         = 0,     // cycles after which a second event may start; see sp_sequencer
     parameter bit PROTECT         = 1'b0,  // correct memory upsets, and triplicate the control state
     parameter bit PRELOADED       = 1'b0,  // the bitstream fills the memories
     parameter     MEMORY_DIR      = "",    // the folder of the .mem files that it fills them from
@@ -44,13 +47,16 @@ module sp_core #(
 
     parameter int LINEAR_LANES        = 0,            // shared filters computed at a time; 0 if there are none
     parameter int LINEAR_WIDTH        = 1,            // samples that each of them takes in a cycle
+    parameter bit LINEAR_PAIRED       = 1'b0,         // two of those samples share a multiplier
     parameter int LINEAR_STEPS        = 0,            // cycles in one of their passes
     parameter int LINEAR_WEIGHT_BITS  = 0,            // width of their weights
     parameter int LINEAR_SUM_BITS     = 0,            // width of their accumulators
     parameter int BYPASS_SHIFT        = 0,            // bits by which a filter's code moves up into a mean
     parameter int MEMBER_SAMPLES      = SAMPLES,      // values that a member reads: the filters' codes, or samples
     parameter int MEMBER_SAMPLE_BITS  = SAMPLE_BITS,  // their width
-    parameter int NOVELTY_LANES       = 0,            // multipliers of the novelty test; 0 if there is none
+    parameter int NOVELTY_LANES       = 0,            // sums that the novelty test has under way; 0 if there is none
+    parameter int NOVELTY_WIDTH       = 1,            // samples that it takes in a cycle
+    parameter bit NOVELTY_PAIRED      = 1'b0,         // two of them share a multiplier
     parameter int NOVELTY_PASSES      = 0,            // its passes over a frame
     parameter int NOVELTY_STEPS       = 0,            // cycles in one of them
     parameter int NOVELTY_SUM_BITS    = 0,            // width of its accumulators
@@ -179,7 +185,8 @@ module sp_core #(
           .SAMPLES(SAMPLES), .SAMPLE_BITS(SAMPLE_BITS), .LANES(NOVELTY_LANES), .PASSES(NOVELTY_PASSES),
           .STEPS(NOVELTY_STEPS), .SUM_BITS(NOVELTY_SUM_BITS), .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT),
           .MEMORY(MEMORIES - 3), .PRELOADED(PRELOADED), .MEMORY_DIR(MEMORY_DIR),
-          .SIGNATURES(SIGNATURES[32*(MEMORIES-3)+:96]), .BEAT_SAMPLES(BEAT_SAMPLES)
+          .SIGNATURES(SIGNATURES[32*(MEMORIES-3)+:96]), .BEAT_SAMPLES(BEAT_SAMPLES), .WIDTH(NOVELTY_WIDTH),
+          .PAIRED(NOVELTY_PAIRED)
       ) u_novelty (
           .clk_i, .rst_ni, .host_i(host), .reply_o(novelty_reply), .sample_i(sample), .run_i(run),
           .received_i(received), .started_o(admitted), .judged_o(judged),
@@ -203,7 +210,7 @@ module sp_core #(
           .SAMPLE_BITS(SAMPLE_BITS), .LANES(LINEAR_LANES), .STEPS(LINEAR_STEPS), .WEIGHT_BITS(LINEAR_WEIGHT_BITS),
           .SUM_BITS(LINEAR_SUM_BITS), .CODE_BITS(MEMBER_SAMPLE_BITS), .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT),
           .MEMORY(2), .PRELOADED(PRELOADED), .MEMORY_DIR(MEMORY_DIR), .SIGNATURE(SIGNATURES[64+:32]),
-          .BEAT_SAMPLES(BEAT_SAMPLES), .WIDTH(LINEAR_WIDTH)
+          .BEAT_SAMPLES(BEAT_SAMPLES), .WIDTH(LINEAR_WIDTH), .PAIRED(LINEAR_PAIRED)
       ) u_linear (
           .clk_i, .rst_ni, .host_i(host), .reply_o(linear_reply), .sample_i(sample), .run_i(NOVELTY || run),
           .received_i(NOVELTY ? admitted : received), .started_o(linear_started), .filtered_o(filtered),
@@ -242,7 +249,7 @@ module sp_core #(
   sp_sequencer #(
       .JOBS(JOBS), .STEP_BITS(STEP_BITS), .READ_ROW_BITS(READ_ROW_BITS), .WRITE_ROW_BITS(ROW_BITS),
       .WEIGHT_ROW_BITS(WEIGHT_ROW_BITS), .BIAS_ROW_BITS(BIAS_ROW_BITS), .WORD_COUNT_BITS(WORD_COUNT_BITS),
-      .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT), .PROGRAM(PROGRAM)
+      .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT), .PROGRAM(PROGRAM), .CYCLES(CYCLES), .OVERLAP(OVERLAP)
   ) u_sequencer (
       .clk_i, .rst_ni, .run_i(members_may_start), .received_i(filtered), .started_o(started),
       .step_o(read_weights), .weight_row_o(weight_row), .issue_o(issue)
@@ -295,7 +302,7 @@ module sp_core #(
           .LANES(LANES), .WIDTH(WIDTH), .WEIGHT_BITS(WEIGHT_BITS), .OPERAND_BITS(OPERAND_BITS), .DIGITS(DIGITS),
           .PACKED(PACKED), .GUARD_BITS(GUARD_BITS), .SUM_BITS(SUM_BITS), .SHIFT_BITS(SHIFT_BITS), .LIFT(LIFT),
           .ACTIVATION_BITS(ACTIVATION_BITS), .ACTIVATION_ROWS(ACTIVATION_ROWS), .OUTPUTS(2 * TARGETS),
-          .OUTPUT_BITS(OUTPUT_BITS), .CODE_BITS(CODE_BITS), .PROTECT(PROTECT)
+          .OUTPUT_BITS(OUTPUT_BITS), .CODE_BITS(CODE_BITS), .PAIRED(PAIRED), .PROTECT(PROTECT)
       ) u_member (
           .clk_i, .rst_ni, .read_row_i(read_row), .from_frame_i(from_frame), .frame_i(frame),
           .weights_i(weights[m*MEMBER_WEIGHT_BITS+:MEMBER_WEIGHT_BITS]),

@@ -1,10 +1,17 @@
-// The dot product of WIDTH unsigned operands with one row of signed weights, or with two rows when
-// PACKED, using WIDTH multipliers either way. It takes 1 + log2(WIDTH) cycles.
+// The dot product of WIDTH unsigned operands x with one row of signed weights w, or with two rows when
+// PACKED. It takes 1 + log2(WIDTH) cycles. There are two ways to get two products from one multiplier.
 //
-// PACKED puts both weights in one multiplier operand. The low one is made unsigned by adding
-// 2 ** (WEIGHT_BITS - 1), so that its product never borrows from the high one; the user takes that
-// offset times the sum of the operands off the first result. Each of the GUARD_BITS between the two
-// products lets one level of the adder tree work on both at once, inside the DSP block.
+// PACKED puts both rows' weights in one multiplier operand. Those of the first row come in offset binary,
+// so that their products never borrow from the others; the user takes 2 ** (WEIGHT_BITS - 1) times the
+// sum of the operands off the first result. Each of the GUARD_BITS between the two products lets one
+// level of the adder tree work on both at once, inside the DSP block.
+//
+// PAIRED needs no wide multiplier. It uses Winograd's identity on neighbouring inputs:
+//
+//   (x0 + w1) * (x1 + w0) = x0 * w0 + x1 * w1 + x0 * x1 + w0 * w1
+//
+// The generator takes the w0 * w1 off the biases. The user takes off the x0 * x1, which is what one more
+// sp_dot gives with weights of zero.
 
 `default_nettype none
 
@@ -14,9 +21,10 @@ module sp_dot #(
     parameter int WEIGHT_BITS  = 8,
     parameter bit PACKED       = 1'b0,
     parameter int GUARD_BITS   = 0,
+    parameter bit PAIRED       = 1'b0,
     // Derived from those above.
     parameter int ROWS         = PACKED ? 2 : 1,
-    parameter int SUM_BITS     = OPERAND_BITS + WEIGHT_BITS + $clog2(WIDTH) + 1
+    parameter int SUM_BITS     = sp_types::dot_bits(WIDTH, OPERAND_BITS, WEIGHT_BITS, PAIRED)
 ) (
     input  wire                              clk_i,
     input  wire [    WIDTH*OPERAND_BITS-1:0] operands_i,
@@ -24,48 +32,62 @@ module sp_dot #(
     output wire [         ROWS*SUM_BITS-1:0] sums_o
 );
 
-  localparam int LEVELS = $clog2(WIDTH);
+  localparam int MULTIPLIERS = PAIRED ? WIDTH / 2 : WIDTH;
+  localparam int LEVELS = $clog2(MULTIPLIERS);
   localparam int LOW_BITS = PACKED ? OPERAND_BITS + WEIGHT_BITS + GUARD_BITS : 0;
-  localparam int FACTOR_BITS = LOW_BITS + WEIGHT_BITS;
-  localparam int PRODUCT_BITS = FACTOR_BITS + OPERAND_BITS;
+  localparam int FACTOR_BITS = PAIRED ? sp_types::pair_bits(OPERAND_BITS, WEIGHT_BITS) : LOW_BITS + WEIGHT_BITS;
+  localparam int PRODUCT_BITS = FACTOR_BITS + (PAIRED ? FACTOR_BITS : OPERAND_BITS);
   localparam int SHARED_LEVELS = PACKED ? GUARD_BITS : LEVELS;
-  localparam int PARTS = WIDTH >> SHARED_LEVELS;
+  localparam int PARTS = MULTIPLIERS >> SHARED_LEVELS;
   localparam int PART_BITS = PRODUCT_BITS + SHARED_LEVELS;
 
 `ifndef ALTERA_RESERVED_QIS
-  if (WIDTH != 1 << LEVELS || GUARD_BITS > LEVELS) begin : g_bad_width
+  if (WIDTH != 1 << $clog2(WIDTH) || GUARD_BITS > LEVELS) begin : g_bad_width
     $error("sp_dot: WIDTH must be a power of two, and at least 2 ** GUARD_BITS");
+  end
+  if (PAIRED && (PACKED || WIDTH < 2)) begin : g_bad_pairs
+    $error("sp_dot: PAIRED needs a WIDTH of at least 2, and excludes PACKED");
   end
 `endif
 
-  wire [WIDTH*PRODUCT_BITS-1:0] products;
+  wire [MULTIPLIERS*PRODUCT_BITS-1:0] products;
   wire [PARTS*PART_BITS-1:0] parts;
 
   genvar n;
   generate
-    for (n = 0; n < WIDTH; n++) begin : g_multiplier
-      wire [WEIGHT_BITS-1:0] weight = weights_i[n*WEIGHT_BITS+:WEIGHT_BITS];
-      wire signed [OPERAND_BITS:0] operand = {1'b0, operands_i[n*OPERAND_BITS+:OPERAND_BITS]};
-      wire signed [FACTOR_BITS-1:0] factor;
+    for (n = 0; n < MULTIPLIERS; n++) begin : g_multiplier
       logic signed [PRODUCT_BITS-1:0] product_q;
-
-      if (PACKED) begin : g_two_weights
-        assign factor = {
-          weights_i[(WIDTH+n)*WEIGHT_BITS+:WEIGHT_BITS],
-          {(OPERAND_BITS + GUARD_BITS) {1'b0}},
-          !weight[WEIGHT_BITS-1],
-          weight[WEIGHT_BITS-2:0]
-        };
-      end else begin : g_one_weight
-        assign factor = weight;
-      end
-
-      always_ff @(posedge clk_i) product_q <= factor * operand;
       assign products[n*PRODUCT_BITS+:PRODUCT_BITS] = product_q;
+
+      if (PAIRED) begin : g_pair
+        wire [OPERAND_BITS-1:0] x0, x1;
+        wire signed [WEIGHT_BITS-1:0] w0, w1;
+        logic signed [FACTOR_BITS-1:0] left_q, right_q;
+        assign {x1, x0} = operands_i[2*n*OPERAND_BITS+:2*OPERAND_BITS];
+        assign {w1, w0} = weights_i[2*n*WEIGHT_BITS+:2*WEIGHT_BITS];
+
+        always_ff @(posedge clk_i) begin
+          left_q <= FACTOR_BITS'($signed({1'b0, x0})) + FACTOR_BITS'(w1);
+          right_q <= FACTOR_BITS'($signed({1'b0, x1})) + FACTOR_BITS'(w0);
+          product_q <= left_q * right_q;
+        end
+      end else begin : g_single
+        wire [WEIGHT_BITS-1:0] weight = weights_i[n*WEIGHT_BITS+:WEIGHT_BITS];
+        wire signed [OPERAND_BITS:0] operand = {1'b0, operands_i[n*OPERAND_BITS+:OPERAND_BITS]};
+        wire signed [FACTOR_BITS-1:0] factor;
+
+        if (PACKED) begin : g_two_weights
+          assign factor = {weights_i[(WIDTH+n)*WEIGHT_BITS+:WEIGHT_BITS], LOW_BITS'(weight)};
+        end else begin : g_one_weight
+          assign factor = weight;
+        end
+
+        always_ff @(posedge clk_i) product_q <= factor * operand;
+      end
     end
   endgenerate
 
-  sp_adder_tree #(.TERMS(WIDTH), .BITS(PRODUCT_BITS), .LEVELS(SHARED_LEVELS)) u_shared_tree (
+  sp_adder_tree #(.TERMS(MULTIPLIERS), .BITS(PRODUCT_BITS), .LEVELS(SHARED_LEVELS)) u_shared_tree (
       .clk_i, .terms_i(products), .sums_o(parts)
   );
 

@@ -7,6 +7,7 @@
 // Without SLIDING, each filter spans the frame. The lanes fall due in a pass's last steps, so the codes
 // come in order. With it there is a filter for each sample, which ends at that sample and spans at most
 // LANES * PASSES. The lanes then fall due in turn all through a pass, and each pass does its share.
+// Sliding filters with a WIDTH above 1 are sp_filter_chains, which end WIDTH filters in every step.
 
 `default_nettype none
 
@@ -16,7 +17,8 @@ module sp_filter_bank #(
     parameter int          SAMPLE_BITS  = 12,
     parameter bit          SLIDING      = 1'b0,
     parameter int          LANES        = 1,
-    parameter int          WIDTH        = 1,  // 1 when SLIDING
+    parameter int          WIDTH        = 1,
+    parameter bit          PAIRED       = 1'b0,  // see sp_dot
     parameter int          PASSES       = 1,
     parameter int          STEPS        = 4,
     parameter int          WEIGHT_BITS  = 10,
@@ -28,47 +30,47 @@ module sp_filter_bank #(
     parameter int          MEMORY       = 2,
     parameter bit          PRELOADED    = 1'b0,
     parameter              IMAGE_PREFIX = "",
-    parameter logic [31:0] SIGNATURE    = '0
+    parameter logic [31:0] SIGNATURE    = '0,
+    parameter int          CODES        = SLIDING ? WIDTH : 1  // derived
 ) (
-    input  wire                    clk_i,
-    input  wire                    rst_ni,
-    input  sp_types::host_t        host_i,
-    output sp_types::reply_t       reply_o,
-    input  sp_types::sample_t      sample_i,
-    input  wire                    run_i,
-    input  wire  [   QUEUE_BITS:0] received_i,
-    output wire  [   QUEUE_BITS:0] started_o,
+    input  wire                         clk_i,
+    input  wire                         rst_ni,
+    input  sp_types::host_t             host_i,
+    output sp_types::reply_t            reply_o,
+    input  sp_types::sample_t           sample_i,
+    input  wire                         run_i,
+    input  wire [         QUEUE_BITS:0] received_i,
+    output wire [         QUEUE_BITS:0] started_o,
 
-    // The first sample of each step, as it is multiplied. A frame's first step is also shown while idle.
-    output wire  [SAMPLE_BITS-1:0] operand_o,
-    output wire                    first_operand_o,
-    output wire                    last_operand_o,
+    // The samples of each step, as they are multiplied. A frame's first step is also shown while idle.
+    output wire [WIDTH*SAMPLE_BITS-1:0] operands_o,
+    output wire                         first_operands_o,
+    output wire                         last_operands_o,
 
-    // 7 + log2(WIDTH) cycles later, the code of that step, if it has one.
-    output wire  [  CODE_BITS-1:0] code_o,  // offset binary
-    output wire                    valid_o,
-    output wire                    first_step_o,
-    output wire                    last_step_o
+    // 7 + log2(WIDTH) cycles later, the codes of that step, if it has any.
+    output wire [  CODES*CODE_BITS-1:0] codes_o,  // offset binary
+    output wire                         valid_o,
+    output wire                         first_step_o,
+    output wire                         last_step_o
 );
 
   localparam int ROWS = PASSES * STEPS;
   localparam int ROW_BITS = $clog2(ROWS);
-  localparam int STEP_BITS = $clog2(STEPS);
+  localparam int STEP_BITS = STEPS > 1 ? $clog2(STEPS) : 1;
   localparam int SAMPLE_ROWS = SAMPLES / WIDTH;
   localparam int LEVELS = $clog2(WIDTH);
   localparam int INDEX_BITS = SAMPLE_ROWS > 1 ? $clog2(SAMPLE_ROWS) : 1;
   localparam int PERIOD = SLIDING ? LANES * PASSES : STEPS;
   localparam int DUE_BITS = $clog2(PERIOD + 1);
-  localparam int TERM_BITS = SAMPLE_BITS + WEIGHT_BITS + LEVELS + 1;
   localparam int WEIGHT_BANKS = (LANES * WIDTH * WEIGHT_BITS + 31) / 32;
   localparam int BIAS_WORD_BITS = SUM_BITS > sp_types::NARROW_SUM_BITS ? 64 : 32;
-  localparam int BANKS = WEIGHT_BANKS + BIAS_WORD_BITS / 32;
+  localparam int BANKS = WEIGHT_BANKS + CODES * BIAS_WORD_BITS / 32;
   localparam int STORE_CYCLES = PROTECT ? 4 : 3;
   // Cycles from a row's data to its sum at the requantizer, and through the requantizer.
   localparam int SUM_CYCLES = 4 + LEVELS, REQUANTIZER_CYCLES = 4;
 
 `ifndef ALTERA_RESERVED_QIS
-  if (STEPS < 2 || STEPS < (SLIDING ? SAMPLES : SAMPLE_ROWS + LANES - 1) || SAMPLES % WIDTH != 0) begin : g_bad_steps
+  if (ROWS < 2 || STEPS < SAMPLE_ROWS + (SLIDING ? 0 : LANES - 1) || SAMPLES % WIDTH != 0) begin : g_bad_steps
     $error("sp_filter_bank: a pass needs a step for each row of samples, and time for its sums to leave");
   end
 `endif
@@ -87,7 +89,10 @@ module sp_filter_bank #(
   sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
 
   wire last_row = q.row == ROW_BITS'(ROWS - 1);
-  wire emits = q.busy && q.due < DUE_BITS'(LANES) && (!SLIDING || q.step == STEP_BITS'(q.index));
+  wire past_samples = q.step != STEP_BITS'(q.index);
+  // With PAIRED, a frame's first whole filter has weights of zero. Its sum is the excess of all the others.
+  wire is_excess = PAIRED && !SLIDING && q.row == ROW_BITS'(SAMPLE_ROWS - 1);
+  wire emits = q.busy && q.due < DUE_BITS'(LANES) && !(SLIDING && past_samples) && !is_excess;
   wire [QUEUE_BITS-1:0] slot = q.started[QUEUE_BITS-1:0] - 1'b1;
   assign started_o = q.started;
 
@@ -116,23 +121,20 @@ module sp_filter_bank #(
 
   wire [QUEUE_BITS-1:0] read_slot;
   wire [INDEX_BITS-1:0] read_index;
-  wire [DUE_BITS-1:0] adding_due, leaving_due;
-  wire starts_pass;
+  wire blank, starts_pass;
 
   sp_delay #(.WIDTH(QUEUE_BITS + INDEX_BITS), .CYCLES(STORE_CYCLES - 1), .PROTECT(PROTECT)) u_address (
       .clk_i, .rst_ni, .d_i({slot, q.index}), .q_o({read_slot, read_index})
   );
   sp_delay #(.WIDTH(2), .CYCLES(STORE_CYCLES + 1), .PROTECT(PROTECT)) u_operand (
-      .clk_i, .rst_ni, .d_i({q.row == '0, last_row}), .q_o({first_operand_o, last_operand_o})
+      .clk_i, .rst_ni, .d_i({q.row == '0, last_row}), .q_o({first_operands_o, last_operands_o})
+  );
+  // Paired products are zero only if the samples are, as well as the weights.
+  sp_delay #(.WIDTH(1), .CYCLES(STORE_CYCLES), .PROTECT(PROTECT)) u_blank (
+      .clk_i, .rst_ni, .d_i(PAIRED && !SLIDING && LANES > 1 && past_samples), .q_o(blank)
   );
   sp_delay #(.WIDTH(1), .CYCLES(STORE_CYCLES + LEVELS + 1), .PROTECT(PROTECT)) u_pass (
       .clk_i, .rst_ni, .d_i(q.step == '0), .q_o(starts_pass)
-  );
-  sp_delay #(.WIDTH(DUE_BITS), .CYCLES(STORE_CYCLES + LEVELS + 2), .PROTECT(PROTECT)) u_adding (
-      .clk_i, .rst_ni, .d_i(q.due), .q_o(adding_due)
-  );
-  sp_delay #(.WIDTH(DUE_BITS), .CYCLES(1), .PROTECT(PROTECT)) u_leaving (
-      .clk_i, .rst_ni, .d_i(adding_due), .q_o(leaving_due)
   );
   sp_delay #(.WIDTH(3), .CYCLES(STORE_CYCLES + SUM_CYCLES + REQUANTIZER_CYCLES), .PROTECT(PROTECT)) u_code (
       .clk_i, .rst_ni, .d_i({emits, q.row == '0, last_row}), .q_o({valid_o, first_step_o, last_step_o})
@@ -158,59 +160,61 @@ module sp_filter_bank #(
       .clk_i, .rst_ni, .read_i(q.busy), .row_i(q.row), .data_o(row), .host_i, .reply_o
   );
 
-  localparam int SETTING_BITS = sp_types::SHIFT_FIELD_BITS + SUM_BITS;
-  wire [SETTING_BITS-1:0] setting = {row[32*BANKS-1-:sp_types::SHIFT_FIELD_BITS], row[32*WEIGHT_BANKS+:SUM_BITS]};
-  wire [LANES*SUM_BITS-1:0] totals;
   logic [WIDTH*SAMPLE_BITS-1:0] operands_q;
   logic [LANES*WIDTH*WEIGHT_BITS-1:0] weights_q;
-  logic [SUM_CYCLES*SETTING_BITS-1:0] settings_q;
-  logic [SUM_BITS-1:0] sum, sum_q;
-
-  always_comb begin
-    sum = '0;
-    for (int lane = 0; lane < LANES; lane++) begin
-      if (leaving_due == DUE_BITS'(lane)) sum |= totals[lane*SUM_BITS+:SUM_BITS];
-    end
-  end
+  wire [CODES*SUM_BITS-1:0] sums;
 
   always_ff @(posedge clk_i) begin
-    operands_q <= samples;
+    operands_q <= blank ? '0 : samples;
     weights_q <= row[LANES*WIDTH*WEIGHT_BITS-1:0];
-    settings_q <= {setting, settings_q[SUM_CYCLES*SETTING_BITS-1:SETTING_BITS]};
-    sum_q <= sum;
   end
-  assign operand_o = operands_q[SAMPLE_BITS-1:0];
+  assign operands_o = operands_q;
 
   genvar n;
   generate
-    for (n = 0; n < LANES; n++) begin : g_lane
-      wire [TERM_BITS-1:0] term;
-      wire clear_q;
+    if (CODES > 1) begin : g_chains
+      sp_filter_chains #(
+          .WIDTH(WIDTH), .STAGES(LANES / WIDTH), .PAIRED(PAIRED), .SAMPLE_BITS(SAMPLE_BITS),
+          .WEIGHT_BITS(WEIGHT_BITS), .SUM_BITS(SUM_BITS)
+      ) u_chains (
+          .clk_i, .operands_i(operands_q), .weights_i(weights_q), .starts_pass_i(starts_pass), .sums_o(sums)
+      );
+    end else begin : g_lanes
+      wire [DUE_BITS-1:0] due;
+      wire due_is_excess;
 
-      sp_state #(.WIDTH(1), .PROTECT(PROTECT)) u_clear (
-          .clk_i, .rst_ni, .d_i(starts_pass || adding_due == DUE_BITS'(n)), .q_o(clear_q)
+      sp_delay #(.WIDTH(1 + DUE_BITS), .CYCLES(STORE_CYCLES + LEVELS + 2), .PROTECT(PROTECT)) u_due (
+          .clk_i, .rst_ni, .d_i({is_excess, q.due}), .q_o({due_is_excess, due})
       );
-      sp_dot #(.WIDTH(WIDTH), .OPERAND_BITS(SAMPLE_BITS), .WEIGHT_BITS(WEIGHT_BITS)) u_product (
-          .clk_i, .operands_i(operands_q), .weights_i(weights_q[n*WIDTH*WEIGHT_BITS+:WIDTH*WEIGHT_BITS]),
-          .sums_o(term)
+      sp_filter_lanes #(
+          .LANES(LANES), .WIDTH(WIDTH), .PAIRED(PAIRED), .SAMPLE_BITS(SAMPLE_BITS), .WEIGHT_BITS(WEIGHT_BITS),
+          .SUM_BITS(SUM_BITS), .DUE_BITS(DUE_BITS), .PROTECT(PROTECT)
+      ) u_lanes (
+          .clk_i, .rst_ni, .operands_i(operands_q), .weights_i(weights_q), .starts_pass_i(starts_pass),
+          .due_i(due), .is_excess_i(due_is_excess), .sum_o(sums)
       );
-      sp_accumulator #(.TERM_BITS(TERM_BITS), .BITS(SUM_BITS)) u_accumulator (
-          .clk_i, .clear_i(clear_q), .next_digit_i(1'b0), .term_i(term), .total_o(totals[n*SUM_BITS+:SUM_BITS])
+    end
+
+    for (n = 0; n < CODES; n++) begin : g_code
+      localparam int SHIFT_BITS = sp_types::SHIFT_FIELD_BITS, SETTING_BITS = SHIFT_BITS + SUM_BITS;
+      wire [BIAS_WORD_BITS-1:0] word = row[32*WEIGHT_BANKS+n*BIAS_WORD_BITS+:BIAS_WORD_BITS];
+      wire [SETTING_BITS-1:0] setting = {word[BIAS_WORD_BITS-1-:SHIFT_BITS], word[SUM_BITS-1:0]};
+      wire unused_between = ^word;
+      logic [SUM_CYCLES*SETTING_BITS-1:0] settings_q;
+
+      always_ff @(posedge clk_i) settings_q <= {setting, settings_q[SUM_CYCLES*SETTING_BITS-1:SETTING_BITS]};
+
+      sp_requantizer #(.SUM_BITS(SUM_BITS), .SHIFT_BITS(SHIFT_BITS), .CODE_BITS(CODE_BITS)) u_requantizer (
+          .clk_i,
+          .sum_i   (sums[n*SUM_BITS+:SUM_BITS]),
+          .bias_i  (settings_q[SUM_BITS-1:0]),
+          .shift_i (settings_q[SETTING_BITS-1:SUM_BITS]),
+          .offset_i({1'b1, {(CODE_BITS - 1) {1'b0}}}),
+          .limit_i ({CODE_BITS{1'b1}}),
+          .code_o  (codes_o[n*CODE_BITS+:CODE_BITS])
       );
     end
   endgenerate
-
-  sp_requantizer #(
-      .SUM_BITS(SUM_BITS), .SHIFT_BITS(sp_types::SHIFT_FIELD_BITS), .CODE_BITS(CODE_BITS)
-  ) u_requantizer (
-      .clk_i,
-      .sum_i   (sum_q),
-      .bias_i  (settings_q[SUM_BITS-1:0]),
-      .shift_i (settings_q[SETTING_BITS-1:SUM_BITS]),
-      .offset_i({1'b1, {(CODE_BITS - 1) {1'b0}}}),
-      .limit_i ({CODE_BITS{1'b1}}),
-      .code_o
-  );
 
 endmodule
 

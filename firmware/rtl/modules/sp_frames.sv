@@ -52,12 +52,14 @@ module sp_frames #(
       .q_o({write_q, write_address_q})
   );
 
-  // Columns outside the frame meet zero weights; the reset only keeps X out of four-state simulators.
+  // Columns outside the frame meet zero weights, but must hold no X in a four-state simulator. Where there
+  // are none, a column may take anything while it waits: its valid beat comes last.
+  localparam bit GAPS = FIRST_COLUMN != 0 || SAMPLES % WORD_SAMPLES != 0;
   logic [WORD_SAMPLES*SAMPLE_BITS-1:0] word_q;
   always_ff @(posedge clk_i) begin
     for (int n = 0; n < WORD_SAMPLES; n += BEAT_SAMPLES) begin
-      if (!rst_ni) word_q[n*SAMPLE_BITS+:BEAT_BITS] <= '0;
-      else if (sample_i.valid && column == PLACE_BITS'(n)) begin
+      if (GAPS && !rst_ni) word_q[n*SAMPLE_BITS+:BEAT_BITS] <= '0;
+      else if ((sample_i.valid || !GAPS) && column == PLACE_BITS'(n)) begin
         word_q[n*SAMPLE_BITS+:BEAT_BITS] <= sample_i.value[BEAT_BITS-1:0];
       end
     end

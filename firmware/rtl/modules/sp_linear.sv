@@ -13,6 +13,7 @@ module sp_linear #(
     parameter int          SAMPLE_BITS  = 12,
     parameter int          LANES        = 1,
     parameter int          WIDTH        = 1,
+    parameter bit          PAIRED       = 1'b0,
     parameter int          STEPS        = 4,
     parameter int          WEIGHT_BITS  = 10,
     parameter int          SUM_BITS     = 27,
@@ -39,21 +40,22 @@ module sp_linear #(
 );
 
   localparam int INDEX_BITS = $clog2(FILTERS + 1);
+  localparam int PASSES = (FILTERS + 32'(PAIRED) + LANES - 1) / LANES;
 
   wire [CODE_BITS-1:0] code;
-  wire [SAMPLE_BITS-1:0] unused_operand;
-  wire valid, last_step, unused_first_operand, unused_last_operand, unused_first_step;
+  wire [WIDTH*SAMPLE_BITS-1:0] unused_operands;
+  wire valid, last_step, unused_first_operands, unused_last_operands, unused_first_step;
 
   sp_filter_bank #(
-      .SAMPLES(SAMPLES), .SAMPLE_BITS(SAMPLE_BITS), .LANES(LANES), .PASSES((FILTERS + LANES - 1) / LANES),
-      .BEAT_SAMPLES(BEAT_SAMPLES), .WIDTH(WIDTH),
+      .SAMPLES(SAMPLES), .SAMPLE_BITS(SAMPLE_BITS), .LANES(LANES), .PASSES(PASSES),
+      .BEAT_SAMPLES(BEAT_SAMPLES), .WIDTH(WIDTH), .PAIRED(PAIRED),
       .STEPS(STEPS), .WEIGHT_BITS(WEIGHT_BITS), .SUM_BITS(SUM_BITS), .CODE_BITS(CODE_BITS),
       .QUEUE_BITS(QUEUE_BITS), .PROTECT(PROTECT), .MEMORY(MEMORY), .PRELOADED(PRELOADED),
       .IMAGE_PREFIX({MEMORY_DIR, "/linear_"}), .SIGNATURE(SIGNATURE)
   ) u_filters (
       .clk_i, .rst_ni, .host_i, .reply_o, .sample_i, .run_i, .received_i, .started_o,
-      .operand_o(unused_operand), .first_operand_o(unused_first_operand), .last_operand_o(unused_last_operand),
-      .code_o(code), .valid_o(valid), .first_step_o(unused_first_step), .last_step_o(last_step)
+      .operands_o(unused_operands), .first_operands_o(unused_first_operands), .last_operands_o(unused_last_operands),
+      .codes_o(code), .valid_o(valid), .first_step_o(unused_first_step), .last_step_o(last_step)
   );
 
   typedef struct packed {

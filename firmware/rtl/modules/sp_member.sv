@@ -16,6 +16,7 @@ module sp_member #(
     parameter int DIGITS          = 1,
     parameter bit PACKED          = 1'b0,
     parameter int GUARD_BITS      = 0,
+    parameter bit PAIRED          = 1'b0,
     parameter int SUM_BITS        = 24,
     parameter int SHIFT_BITS      = 4,
     parameter int LIFT            = 0,
@@ -49,9 +50,12 @@ module sp_member #(
 );
 
   localparam int LEVELS = $clog2(WIDTH);
-  localparam int TERM_BITS = OPERAND_BITS + WEIGHT_BITS + LEVELS + 1;
+  localparam int TERM_BITS = sp_types::dot_bits(WIDTH, OPERAND_BITS, WEIGHT_BITS, PAIRED);
   localparam int DIGIT_BITS = DIGITS > 1 ? OPERAND_BITS : 0;
   localparam int LANES_PER_DOT = PACKED ? 2 : 1;
+  // Turns the weights of each even lane into offset binary, as a PACKED sp_dot takes them.
+  localparam logic [LANES_PER_DOT*WIDTH*WEIGHT_BITS-1:0] EVEN_SIGNS =
+      (LANES_PER_DOT * WIDTH * WEIGHT_BITS)'({WIDTH{WEIGHT_BITS'(PACKED) << WEIGHT_BITS - 1}});
 
 `ifndef ALTERA_RESERVED_QIS
   if (LANES % WIDTH != 0 || LANES % LANES_PER_DOT != 0) begin : g_bad_lanes
@@ -83,7 +87,7 @@ module sp_member #(
   );
 
   always_ff @(posedge clk_i) begin
-    weights_q <= weights_i;
+    weights_q <= weights_i ^ {(LANES / LANES_PER_DOT) {EVEN_SIGNS}};
     for (int k = 0; k < WIDTH; k++) begin
       operands_q[k*OPERAND_BITS+:OPERAND_BITS] <= from_frame_i ? frame_i[k*OPERAND_BITS+:OPERAND_BITS]
           : OPERAND_BITS'(activations[k*ACTIVATION_BITS+:ACTIVATION_BITS]);
@@ -99,7 +103,7 @@ module sp_member #(
 
       sp_dot #(
           .WIDTH(WIDTH), .OPERAND_BITS(OPERAND_BITS), .WEIGHT_BITS(WEIGHT_BITS), .PACKED(PACKED),
-          .GUARD_BITS(GUARD_BITS)
+          .GUARD_BITS(GUARD_BITS), .PAIRED(PAIRED)
       ) u_dot (
           .clk_i,
           .operands_i(operands_q),
@@ -122,7 +126,7 @@ module sp_member #(
   logic [LANES*SUM_BITS-1:0] leaving_q;
   always_ff @(posedge clk_i) leaving_q <= capture_q ? totals : leaving_q >> WIDTH * SUM_BITS;
 
-  // What packing adds to each even lane; see sp_dot.
+  // What packing adds to each even lane, or pairing to every lane; see sp_dot.
   wire [SUM_BITS-1:0] excess;
 
   generate
@@ -152,6 +156,20 @@ module sp_member #(
 
       // With one lane to a word, even and odd lanes take turns at the same requantizer.
       assign excess = WIDTH == 1 && odd_word_q ? '0 : {operand_total_q, {(WEIGHT_BITS - 1) {1'b0}}};
+    end else if (PAIRED) begin : g_paired_excess
+      wire [TERM_BITS-1:0] term;
+      wire [SUM_BITS-1:0] total;
+      logic [SUM_BITS-1:0] total_q;
+
+      sp_dot #(.WIDTH(WIDTH), .OPERAND_BITS(OPERAND_BITS), .WEIGHT_BITS(WEIGHT_BITS), .PAIRED(1'b1)) u_dot (
+          .clk_i, .operands_i(operands_q), .weights_i({(WIDTH * WEIGHT_BITS) {1'b0}}), .sums_o(term)
+      );
+      sp_accumulator #(.TERM_BITS(TERM_BITS), .BITS(SUM_BITS), .DIGIT_BITS(DIGIT_BITS)) u_accumulator (
+          .clk_i, .clear_i(clear_q), .next_digit_i(next_digit_q), .term_i(term), .total_o(total)
+      );
+
+      always_ff @(posedge clk_i) if (capture_q) total_q <= total;
+      assign excess = total_q;
     end else begin : g_no_excess
       assign excess = '0;
     end
@@ -161,7 +179,7 @@ module sp_member #(
 
   generate
     for (n = 0; n < WIDTH; n++) begin : g_requantizer
-      wire [SUM_BITS-1:0] sum = leaving_q[n*SUM_BITS+:SUM_BITS] - (n % 2 == 0 ? excess : '0);
+      wire [SUM_BITS-1:0] sum = leaving_q[n*SUM_BITS+:SUM_BITS] - (PAIRED || n % 2 == 0 ? excess : '0);
 
       sp_requantizer #(.SUM_BITS(SUM_BITS), .SHIFT_BITS(SHIFT_BITS), .CODE_BITS(CODE_BITS)) u_requantizer (
           .clk_i,

@@ -13,6 +13,8 @@ module sp_novelty #(
     parameter int          BEAT_SAMPLES = 1,
     parameter int          SAMPLE_BITS  = 12,
     parameter int          LANES        = 1,
+    parameter int          WIDTH        = 1,
+    parameter bit          PAIRED       = 1'b0,
     parameter int          PASSES       = 1,
     parameter int          STEPS        = 36,
     parameter int          SUM_BITS     = 27,
@@ -40,6 +42,7 @@ module sp_novelty #(
 
   localparam int WEIGHT_BITS = 12, RESIDUAL_BITS = 7, COST_BITS = 12, BIN_BITS = 5, SCALE_SHIFT = 8;
   localparam int TOTAL_BITS = COST_BITS + $clog2(SAMPLES);
+  localparam int LEVELS = $clog2(WIDTH);
   localparam int STORE_CYCLES = PROTECT ? 4 : 3;
 
 `ifndef ALTERA_RESERVED_QIS
@@ -51,27 +54,34 @@ module sp_novelty #(
   sp_types::reply_t filters_reply, costs_reply, bins_reply;
   assign reply_o = filters_reply | costs_reply | bins_reply;
 
-  wire [SAMPLE_BITS-1:0] operand;
-  wire [RESIDUAL_BITS-1:0] residual;
-  wire first_operand, last_operand, has_residual, first_step, last_step;
+  wire [WIDTH*SAMPLE_BITS-1:0] operands;
+  wire [WIDTH*RESIDUAL_BITS-1:0] residuals;
+  wire first_operands, last_operands, has_residuals, first_step, last_step;
 
   sp_filter_bank #(
       .SAMPLES(SAMPLES), .SAMPLE_BITS(SAMPLE_BITS), .SLIDING(1'b1), .LANES(LANES), .PASSES(PASSES), .STEPS(STEPS),
       .WEIGHT_BITS(WEIGHT_BITS), .SUM_BITS(SUM_BITS), .CODE_BITS(RESIDUAL_BITS), .QUEUE_BITS(QUEUE_BITS),
       .PROTECT(PROTECT), .MEMORY(MEMORY), .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/novelty_"}),
-      .SIGNATURE(SIGNATURES[0+:32]), .BEAT_SAMPLES(BEAT_SAMPLES)
+      .SIGNATURE(SIGNATURES[0+:32]), .BEAT_SAMPLES(BEAT_SAMPLES), .WIDTH(WIDTH), .PAIRED(PAIRED)
   ) u_filters (
       .clk_i, .rst_ni, .host_i, .reply_o(filters_reply), .sample_i, .run_i, .received_i, .started_o,
-      .operand_o(operand), .first_operand_o(first_operand), .last_operand_o(last_operand),
-      .code_o(residual), .valid_o(has_residual), .first_step_o(first_step), .last_step_o(last_step)
+      .operands_o(operands), .first_operands_o(first_operands), .last_operands_o(last_operands),
+      .codes_o(residuals), .valid_o(has_residuals), .first_step_o(first_step), .last_step_o(last_step)
+  );
+
+  wire [SAMPLE_BITS-1:0] amplitude;
+  wire measured;
+
+  sp_peak_to_peak #(.WIDTH(WIDTH), .SAMPLE_BITS(SAMPLE_BITS), .PROTECT(PROTECT)) u_amplitude (
+      .clk_i, .rst_ni, .samples_i(operands), .first_i(first_operands), .last_i(last_operands),
+      .measured_o(measured), .amplitude_o(amplitude)
   );
 
   typedef struct packed {
-    logic                measured;  // the extremes are those of a whole frame
-    logic                summed;    // and so is the sum of the costs
+    logic                summed;  // the sum of the costs is that of a whole frame
     logic                walking;
     logic [BIN_BITS-1:0] bin;
-    logic                scaled;    // the walk has ended
+    logic                scaled;  // the walk has ended
     logic                scored;
     logic [QUEUE_BITS:0] judged;
   } state_t;
@@ -79,15 +89,15 @@ module sp_novelty #(
   state_t d, q;
   sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
 
-  wire [31:0] cost_word, bin_word;
+  wire [COST_BITS+LEVELS-1:0] cost;
+  wire [31:0] bin_word;
   wire has_cost, first_cost, last_cost, first_bin, last_bin;
-  wire unused_padding = ^cost_word;
 
-  sp_store #(
-      .MEMORY(MEMORY + 1), .ROWS(2 ** RESIDUAL_BITS), .PROTECT(PROTECT), .PRELOADED(PRELOADED),
-      .IMAGE_PREFIX({MEMORY_DIR, "/costs_"}), .SIGNATURE(SIGNATURES[32+:32])
+  sp_cost_table #(
+      .WIDTH(WIDTH), .RESIDUAL_BITS(RESIDUAL_BITS), .COST_BITS(COST_BITS), .MEMORY(MEMORY + 1), .PROTECT(PROTECT),
+      .PRELOADED(PRELOADED), .IMAGE_PREFIX({MEMORY_DIR, "/costs_"}), .SIGNATURE(SIGNATURES[32+:32])
   ) u_costs (
-      .clk_i, .rst_ni, .read_i(has_residual), .row_i(residual), .data_o(cost_word), .host_i, .reply_o(costs_reply)
+      .clk_i, .rst_ni, .read_i(has_residuals), .residuals_i(residuals), .cost_o(cost), .host_i, .reply_o(costs_reply)
   );
   sp_store #(
       .MEMORY(MEMORY + 2), .ROWS(2 ** BIN_BITS), .PROTECT(PROTECT), .PRELOADED(PRELOADED),
@@ -95,25 +105,23 @@ module sp_novelty #(
   ) u_bins (
       .clk_i, .rst_ni, .read_i(q.walking), .row_i(q.bin), .data_o(bin_word), .host_i, .reply_o(bins_reply)
   );
-  sp_delay #(.WIDTH(5), .CYCLES(STORE_CYCLES), .PROTECT(PROTECT)) u_tables (
-      .clk_i,
-      .rst_ni,
-      .d_i({has_residual, first_step, last_step, q.bin == '0, q.bin == '1}),
-      .q_o({has_cost, first_cost, last_cost, first_bin, last_bin})
+  sp_delay #(.WIDTH(3), .CYCLES(STORE_CYCLES + LEVELS), .PROTECT(PROTECT)) u_cost_steps (
+      .clk_i, .rst_ni, .d_i({has_residuals, first_step, last_step}), .q_o({has_cost, first_cost, last_cost})
+  );
+  sp_delay #(.WIDTH(2), .CYCLES(STORE_CYCLES), .PROTECT(PROTECT)) u_bin_steps (
+      .clk_i, .rst_ni, .d_i({q.bin == '0, q.bin == '1}), .q_o({first_bin, last_bin})
   );
 
   always_comb begin
     d = q;
-    d.measured = last_operand;
     d.summed = last_cost;
-    d.walking = q.measured || (q.walking && q.bin != '1);
+    d.walking = measured || (q.walking && q.bin != '1);
     if (q.walking) d.bin = q.bin + 1'b1;
     d.scaled = last_bin;
     d.scored = q.scaled;
     if (q.scored) d.judged = q.judged + 1'b1;
   end
 
-  logic [SAMPLE_BITS-1:0] lowest_q, highest_q, amplitude_q;
   logic [TOTAL_BITS-1:0] sum_q, total_q;
   logic [15:0] scale_q;
   logic [TOTAL_BITS+15:0] product_q;
@@ -121,12 +129,9 @@ module sp_novelty #(
   wire [31:0] score = 32'(product_q >> SCALE_SHIFT);
 
   always_ff @(posedge clk_i) begin
-    if (first_operand || operand < lowest_q) lowest_q <= operand;
-    if (first_operand || operand > highest_q) highest_q <= operand;
-    if (q.measured) amplitude_q <= highest_q - lowest_q;
-    if (first_bin || 16'(amplitude_q) >= bin_word[15:0]) scale_q <= bin_word[31:16];
+    if (first_bin || 16'(amplitude) >= bin_word[15:0]) scale_q <= bin_word[31:16];
 
-    sum_q <= (first_cost ? '0 : sum_q) + (has_cost ? TOTAL_BITS'(cost_word[COST_BITS-1:0]) : '0);
+    sum_q <= (first_cost ? '0 : sum_q) + (has_cost ? TOTAL_BITS'(cost) : '0);
     if (q.summed) total_q <= sum_q;
 
     product_q <= total_q * scale_q;

@@ -30,7 +30,8 @@ module sp_pair_term #(
   localparam logic [47:0] SMALLEST_TERM = 48'd1027;  // the table's first entry
 
   logic signed [OUTPUT_BITS-1:0] mean_q, other_mean_q, log_variance_q;
-  logic signed [FACTOR_BITS-1:0] left_q, right_q;
+  // Without `keep`, Yosys 0.71 moves a squared difference into an AMD pre-adder and loses the other factor.
+  (* keep *) logic signed [FACTOR_BITS-1:0] left_q, right_q;
   logic signed [PRODUCT_BITS-1:0] product_q, log2_q;
   logic [2*OUTPUT_BITS-1:0] square_4_q, square_5_q;
   logic [10:0] mantissa_q;

@@ -1,12 +1,15 @@
-// Runs the program once for each waiting frame, one step a cycle and without ever stalling: the
-// generator has already placed idle jobs wherever a result would not be ready in time.
+// Runs the program once for each waiting frame, in order.
 //
-// A job walks consecutive rows of activations and weights. One that emits then sends its sums off,
-// a word a cycle from the cycle after its last step, while the following jobs run.
+// With OVERLAP, two copies of the program take events in turn, so that one event's steps fill the cycles in
+// which the other waits for a layer. The generator has made sure that they never meet if an event starts
+// exactly OVERLAP cycles after the one before. An event that misses that cycle waits for all CYCLES.
 
 `default_nettype none
 
 module sp_sequencer #(
+    parameter int OVERLAP         = 0,
+    parameter int CYCLES          = 2,    // of the whole program; at most 2 * OVERLAP, if that is not 0
+    // These are sp_program's.
     parameter int JOBS            = 2,
     parameter int STEP_BITS       = 1,
     parameter int READ_ROW_BITS   = 1,
@@ -16,143 +19,92 @@ module sp_sequencer #(
     parameter int WORD_COUNT_BITS = 1,
     parameter int QUEUE_BITS      = 1,
     parameter bit PROTECT         = 1'b0,
-    parameter     PROGRAM         = 0     // JOBS job_t, the first in the highest bits
+    parameter     PROGRAM         = 0
 ) (
-    input  wire                       clk_i,
-    input  wire                       rst_ni,
-    input  wire                       run_i,
-    input  wire [       QUEUE_BITS:0] received_i,
-    output wire [       QUEUE_BITS:0] started_o,
+    input  wire                        clk_i,
+    input  wire                        rst_ni,
+    input  wire                        run_i,
+    input  wire  [       QUEUE_BITS:0] received_i,
+    output wire  [       QUEUE_BITS:0] started_o,
 
-    output wire                       step_o,        // reads weight_row_o
-    output wire [WEIGHT_ROW_BITS-1:0] weight_row_o,
-    output sp_types::issue_t          issue_o
+    output wire                        step_o,        // reads weight_row_o
+    output wire  [WEIGHT_ROW_BITS-1:0] weight_row_o,
+    output sp_types::issue_t           issue_o
 );
 
-  typedef struct packed {
-    logic                      emits;
-    logic                      ends_event;
-    logic                      is_output;
-    logic                      lifted;
-    logic                      is_signed;
-    logic [4:0]                code_bits;
-    logic [WORD_COUNT_BITS-1:0] more_words;
-    logic [BIAS_ROW_BITS-1:0]  bias_row;
-    logic [WRITE_ROW_BITS-1:0] write_row;
-  } emission_t;
-
-  // All zeros is one idle cycle.
-  typedef struct packed {
-    logic                       starts_event;
-    logic                       multiplies;
-    logic                       from_frame;
-    logic                       next_digit;
-    logic [2:0]                 digit;
-    logic [STEP_BITS-1:0]       more_steps;
-    logic [READ_ROW_BITS-1:0]   read_row;
-    logic [WEIGHT_ROW_BITS-1:0] weight_row;
-    emission_t                  emission;
-  } job_t;
-
-  job_t addressed_job;
-  localparam int JOB_BITS = $bits(addressed_job);
-  localparam int COUNTER_BITS = $clog2(JOBS);
-
-  typedef struct packed {
-    logic [COUNTER_BITS-1:0] counter;
-    job_t                    fetched;
-    job_t                    job;
-    logic                    mid_job;
-    logic                    more_steps;  // job.more_steps != 0, kept ready: it steers every other bit
-    emission_t               emission;
-    logic [QUEUE_BITS:0]     started;
-  } state_t;
+  localparam int PROGRAMS = OVERLAP > 0 ? 2 : 1, LAST = PROGRAMS - 1;
 
 `ifndef ALTERA_RESERVED_QIS
-  if (JOBS < 2 || $bits(PROGRAM) != JOBS * JOB_BITS) begin : g_bad_program
-    $error("sp_sequencer: PROGRAM must hold JOBS jobs, at least two");
+  if (OVERLAP != 0 && (OVERLAP < 2 || OVERLAP >= CYCLES || CYCLES > 2 * OVERLAP)) begin : g_bad_overlap
+    $error("sp_sequencer: OVERLAP must be at least 2, less than CYCLES, and at least half of it");
   end
 `endif
 
-  state_t d, q;
-  sp_state #(.WIDTH($bits(q)), .PROTECT(PROTECT)) u_state (.clk_i, .rst_ni, .d_i(d), .q_o(q));
+  wire [PROGRAMS-1:0] starts, steps;
+  wire [PROGRAMS*WEIGHT_ROW_BITS-1:0] weight_rows;
+  wire too_soon;
+  sp_types::issue_t lower, upper, stepping;
+  localparam int ISSUE_BITS = $bits(lower);
+  wire [PROGRAMS*ISSUE_BITS-1:0] issues;
 
-  // Constants, not a memory: nothing here can be upset or needs loading.
-  wire [JOB_BITS-1:0] jobs[JOBS];
+  sp_state #(.WIDTH(QUEUE_BITS + 1), .PROTECT(PROTECT)) u_started (
+      .clk_i, .rst_ni, .d_i(starts != '0 ? started_o + 1'b1 : started_o), .q_o(started_o)
+  );
+
   genvar n;
   generate
-    for (n = 0; n < JOBS; n++) begin : g_job
-      assign jobs[n] = PROGRAM[(JOBS-1-n)*JOB_BITS+:JOB_BITS];
+    for (n = 0; n < PROGRAMS; n++) begin : g_program
+      wire has_turn = PROGRAMS == 1 || started_o[0] == 1'(n);
+
+      sp_program #(
+          .JOBS(JOBS), .STEP_BITS(STEP_BITS), .READ_ROW_BITS(READ_ROW_BITS), .WRITE_ROW_BITS(WRITE_ROW_BITS),
+          .WEIGHT_ROW_BITS(WEIGHT_ROW_BITS), .BIAS_ROW_BITS(BIAS_ROW_BITS), .WORD_COUNT_BITS(WORD_COUNT_BITS),
+          .QUEUE_BITS(QUEUE_BITS), .UPPER_HALF(n == 1), .PROTECT(PROTECT), .PROGRAM(PROGRAM)
+      ) u_program (
+          .clk_i, .rst_ni, .may_start_i(run_i && received_i != started_o && has_turn && !too_soon),
+          .frame_slot_i(started_o[QUEUE_BITS-1:0]), .starts_o(starts[n]), .step_o(steps[n]),
+          .weight_row_o(weight_rows[n*WEIGHT_ROW_BITS+:WEIGHT_ROW_BITS]), .issue_o(issues[n*ISSUE_BITS+:ISSUE_BITS])
+      );
+    end
+
+    if (OVERLAP > 0) begin : g_overlap
+      localparam int BITS = $clog2(CYCLES);
+      wire [BITS-1:0] left;  // of the latest event's cycles
+      wire [BITS-1:0] next_left = left - BITS'(left != '0);
+      wire opens = left <= BITS'(1) || left == BITS'(CYCLES - OVERLAP + 1);
+
+      sp_state #(.WIDTH(1 + BITS), .PROTECT(PROTECT)) u_left (
+          .clk_i, .rst_ni, .d_i(starts != '0 ? {1'b1, BITS'(CYCLES - 1)} : {!opens, next_left}), .q_o({too_soon, left})
+      );
+
+`ifndef SYNTHESIS
+      always_ff @(posedge clk_i) begin
+        if (rst_ni) assert (steps != '1 && !(lower.word && upper.word));
+      end
+`endif
+    end else begin : g_one_at_a_time
+      assign too_soon = 1'b0;
     end
   endgenerate
 
-  assign addressed_job = jobs[q.counter];
-  wire may_start = run_i && received_i != q.started;
-  wire capture = q.job.emission.emits && !q.more_steps;
-  wire [QUEUE_BITS-1:0] frame_slot = q.started[QUEUE_BITS-1:0] - 1'b1;
+  assign lower = issues[0+:ISSUE_BITS];
+  assign upper = issues[LAST*ISSUE_BITS+:ISSUE_BITS];
+  assign stepping = steps[LAST] ? upper : lower;
+  wire unused_word = ^stepping;
+  assign step_o = steps != '0;
+  assign weight_row_o = weight_rows[(steps[LAST] ? LAST : 0)*WEIGHT_ROW_BITS+:WEIGHT_ROW_BITS];
 
+  // The step and the word of a cycle may belong to different events.
   always_comb begin
-    d = q;
-
-    d.mid_job = q.more_steps;
-    if (q.more_steps) begin
-      d.job.more_steps = q.job.more_steps - 1'b1;
-      d.job.read_row = q.job.read_row + 1'b1;
-      d.job.weight_row = q.job.weight_row + 1'b1;
-      d.more_steps = q.job.more_steps != STEP_BITS'(1);
-    end else if (q.fetched.starts_event && !may_start) begin
-      d.job.multiplies = 1'b0;
-      d.job.emission.emits = 1'b0;
-    end else begin
-      d.job = q.fetched;
-      d.more_steps = q.fetched.more_steps != '0;
-      d.fetched = addressed_job;
-      d.counter = q.counter == COUNTER_BITS'(JOBS - 1) ? '0 : q.counter + 1'b1;
-      if (q.fetched.starts_event) d.started = q.started + 1'b1;
-    end
-
-    if (capture) begin
-      d.emission = q.job.emission;
-    end else if (q.emission.more_words != '0) begin
-      d.emission.more_words = q.emission.more_words - 1'b1;
-      d.emission.bias_row = q.emission.bias_row + 1'b1;
-      d.emission.write_row = q.emission.write_row + 1'b1;
-    end else begin
-      d.emission.emits = 1'b0;
-    end
+    issue_o = upper.word ? upper : lower;
+    issue_o.from_frame = stepping.from_frame;
+    issue_o.frame_slot = stepping.frame_slot;
+    issue_o.digit = stepping.digit;
+    issue_o.read_row = stepping.read_row;
+    issue_o.clear = stepping.clear;
+    issue_o.next_digit = stepping.next_digit;
+    issue_o.capture = stepping.capture;
   end
-
-  assign started_o = q.started;
-
-  assign step_o = q.job.multiplies;
-  assign weight_row_o = q.job.weight_row;
-
-  always_comb begin
-    issue_o = '0;
-    issue_o.from_frame = q.job.from_frame;
-    issue_o.frame_slot[QUEUE_BITS-1:0] = frame_slot;
-    issue_o.digit = q.job.digit;
-    issue_o.read_row[READ_ROW_BITS-1:0] = q.job.read_row;
-    // Clearing while idle keeps the accumulators from switching.
-    issue_o.clear = !q.job.multiplies || (!q.mid_job && !q.job.next_digit);
-    issue_o.next_digit = !q.mid_job && q.job.next_digit;
-    issue_o.capture = capture;
-
-    issue_o.word = q.emission.emits;
-    issue_o.bias_row[BIAS_ROW_BITS-1:0] = q.emission.bias_row;
-    issue_o.write_row[WRITE_ROW_BITS-1:0] = q.emission.write_row;
-    issue_o.lifted = q.emission.lifted;
-    issue_o.is_signed = q.emission.is_signed;
-    issue_o.code_bits = q.emission.code_bits;
-    issue_o.is_output = q.emission.is_output;
-    issue_o.ends_event = q.emission.emits && q.emission.ends_event && q.emission.more_words == '0;
-  end
-
-`ifndef SYNTHESIS
-  always_ff @(posedge clk_i) begin
-    if (rst_ni && capture) assert (q.emission.more_words == '0);
-  end
-`endif
 
 endmodule
 

@@ -18,8 +18,9 @@ module sp_store #(
     parameter              STYLE        = "auto",    // see sp_ram; likewise
     parameter bit          PROTECT      = 1'b0,
     parameter bit          PRELOADED    = 1'b0,
-    // Bank 7 starts with the contents of <IMAGE_PREFIX>0007_<page>.mem.
+    // Bank 7 starts with the contents of <IMAGE_PREFIX>0007_<page>.mem, if the files count from 0.
     parameter              IMAGE_PREFIX = "",
+    parameter int          FIRST_FILE   = 0,
     parameter logic [31:0] SIGNATURE    = '0  // of those contents; see sp_memory_check
 ) (
     input  wire                clk_i,
@@ -105,8 +106,9 @@ module sp_store #(
     end
 
     for (b = 0; b < BANKS; b++) begin : g_bank
-      localparam logic [31:0] NUMBER = "0000" + ((b / 1000) << 24) + ((b / 100 % 10) << 16)
-          + ((b / 10 % 10) << 8) + b % 10;
+      localparam int FILE = FIRST_FILE + b;
+      localparam logic [31:0] NUMBER = "0000" + ((FILE / 1000) << 24) + ((FILE / 100 % 10) << 16)
+          + ((FILE / 10 % 10) << 8) + FILE % 10;
       wire write = rst_ni && write_q[b];
 
       if (PROTECT) begin : g_protected

@@ -59,4 +59,14 @@ package sp_types;
     logic                       ends_event;  // it is the event's last word
   } issue_t;
 
+  // The width of either factor of a paired product, an operand plus a weight; see sp_dot.
+  function automatic int pair_bits(input int operand_bits, input int weight_bits);
+    pair_bits = operand_bits >= weight_bits ? operand_bits + 2 : weight_bits + 1;
+  endfunction
+
+  // The width of one of sp_dot's sums.
+  function automatic int dot_bits(input int width, input int operand_bits, input int weight_bits, input bit paired);
+    dot_bits = $clog2(width) + (paired ? 2 * pair_bits(operand_bits, weight_bits) : operand_bits + weight_bits + 1);
+  endfunction
+
 endpackage

@@ -12,7 +12,7 @@ Multipliers = Annotated[int, Field(ge=1, le=4096)]
 
 class Hardware(Section):
     target: Technology = Field("xc7", description="The technology meant when `--target` is not given.")
-    # These two are left out at their defaults, so that older builds keep their hashes.
+    # Keys with `exclude_if` are left out at their defaults, so that older builds keep their hashes.
     style: Literal["reloadable", "unrolled"] = Field(
         "reloadable",
         exclude_if=lambda style: style == "reloadable",
@@ -59,6 +59,16 @@ class Hardware(Section):
     optimize_for: Literal["area", "latency"] = Field(
         "area",
         description="`latency` pipelines the RTL's combiner, and uses spare multipliers to answer sooner.",
+    )
+    pair_products: bool = Field(
+        False,
+        exclude_if=lambda paired: not paired,
+        description="Two of the RTL's products share a DSP block wherever they do not already.",
+    )
+    overlap_events: bool = Field(
+        False,
+        exclude_if=lambda overlapped: not overlapped,
+        description="The RTL's members start on a second event while the first waits between layers.",
     )
     protect: bool = Field(
         False, description="SECDED and scrubbing on the parameter memories; triplicated control state."

@@ -31,11 +31,16 @@ def filter_outputs(bank: FilterBank, words: Words, codes: Integers) -> Integers:
 
     lanes = bits[:, : bank.multipliers * shape.weight_bits].reshape(bank.cycles, bank.lanes, bank.width, -1)
     weights = wrapped(number(lanes), shape.weight_bits) * (filters >= 0)
-    matrix = np.zeros((shape.samples, shape.outputs), np.int64)
-    np.add.at(matrix, (bank.samples_by_row(), filters), weights)
+    # The steps after the last samples multiply those again, or with paired products, zeros.
+    meets_samples = bank.takes_samples()[:, None, None] | (not bank.paired)
+    matrix = np.zeros((shape.samples, shape.outputs + 1), np.int64)
+    np.add.at(matrix, (bank.samples_by_row(), filters), weights * meets_samples)
+    totals = (codes - shape.input.low) @ matrix + bank.weight_excess(weights)
 
-    closing = bits[bank.closing_rows(), WORD_BITS * bank.weight_banks :]
-    sums = wrapped((codes - shape.input.low) @ matrix + number(closing[:, : bank.sum_bits]), bank.sum_bits)
+    closing = bits[:, WORD_BITS * bank.weight_banks :].reshape(bank.cycles, bank.codes, -1)[
+        bank.closing_places()
+    ]
+    sums = wrapped(totals[:, :-1] - totals[:, -1:] + number(closing[:, : bank.sum_bits]), bank.sum_bits)
     rounded = golden.round_half_even(sums, number(closing[:, -SHIFT_FIELD_BITS:]))
     return np.clip(rounded, shape.output.low, shape.output.high)
 
@@ -43,8 +48,9 @@ def filter_outputs(bank: FilterBank, words: Words, codes: Integers) -> Integers:
 def is_novel(
     bank: FilterBank, memories: Mapping[str, Words], threshold: int, codes: Integers
 ) -> NDArray[np.bool_]:
-    costs = memories["costs"][:, 0].astype(np.int64) & novelty.COST.high
-    total = costs[filter_outputs(bank, memories["novelty"], codes) - novelty.RESIDUAL.low].sum(axis=1)
+    costs = memories["costs"].astype(np.int64) & novelty.COST.high
+    rows = filter_outputs(bank, memories["novelty"], codes) - novelty.RESIDUAL.low
+    total = costs[rows, np.arange(bank.shape.outputs) % bank.codes].sum(axis=1)
     scales, edges = np.divmod(memories["bins"][:, 0].astype(np.int64), 1 << novelty.EDGE.bits)
     # The last bin that the amplitude reaches counts, or else the first.
     last = ((np.ptp(codes, axis=1)[:, None] >= edges) * np.arange(len(edges))).max(axis=1)

@@ -122,7 +122,7 @@ class UpsetModel:
                 stored = (inputs[:, source] if source < shape.inputs else 0) - ensemble.layer_inputs[
                     index
                 ].low
-                sums[:, output] += sign * worth * stored << lift
+                sums[:, output] += sign * worth * (stored + self._paired_weight(upset)) << lift
             elif (bit := self._bias_place(upset)[2]) < precision.sum_bits:
                 sums[:, output] += sign << bit
             elif 0 <= (shift_bit := bit - bias_field_bits(precision.sum_bits)) < precision.shift_bits:
@@ -142,6 +142,15 @@ class UpsetModel:
         slot, bit = divmod(32 * upset.bank + upset.bit, self._design.architecture.weight_bits)
         rest, column = divmod(slot, self._design.datapath.width)
         return *divmod(rest, self._design.datapath.lanes), column, bit
+
+    def _paired_weight(self, upset: Upset) -> int:
+        """The weight that this one is multiplied by in a paired product, for which the bias makes up."""
+        if not self._design.datapath.paired:
+            return 0
+        bits = self._design.architecture.weight_bits
+        row = int.from_bytes(self.words["weights"][upset.row].astype("<u4").tobytes(), "little")
+        neighbour = (WORD_BITS * upset.bank + upset.bit) // bits ^ 1
+        return int(shared.wrapped(np.array((row >> neighbour * bits) % 2**bits), bits))
 
     def _bias_place(self, upset: Upset) -> tuple[int, int, int]:
         """Member, column, and bit of the bias word."""

@@ -26,6 +26,7 @@ class HardwareStages:
     def __init__(self, folder: BuildFolder, config: Config, model: Record) -> None:
         self.folder = folder
         self.config = config
+        self.model_record = model
         # The front end hands the core one sample at a time.
         self.hardware = config.hardware.model_copy(update={"samples_per_beat": 1} if config.frontend else {})
         self._model = {"the model": model.outputs[ENSEMBLE]}

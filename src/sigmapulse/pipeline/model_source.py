@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sigmapulse.config import Config, load_config, shipped_configs
 from sigmapulse.errors import InputError
@@ -16,9 +16,6 @@ from sigmapulse.pipeline.model_file import config_of_file, is_model_file, load_m
 from sigmapulse.pipeline.records import Origin, Record
 from sigmapulse.pipeline.runner import Runner
 from sigmapulse.pipeline.stored_config import load_stored_config
-
-if TYPE_CHECKING:
-    pass
 
 DEFAULT_OUT = Path("hls_projects")
 
@@ -75,9 +72,12 @@ class ModelSource:
             return load_model_file(self.file)
         with self.locked():
             self.record()
-            return load_model_file(
-                self.out / (model_stage.ENSEMBLE if self.config.bits else model_stage.FLOAT_ENSEMBLE)
-            )
+            return self.stored_model()
+
+    def stored_model(self) -> Ensemble | FloatEnsemble:
+        """Call after `record`, with the lock held."""
+        name = model_stage.ENSEMBLE if self.config.bits else model_stage.FLOAT_ENSEMBLE
+        return load_model_file(self.out / name)
 
     def ensemble(self) -> Ensemble:
         self.require_integers("an integer ensemble")

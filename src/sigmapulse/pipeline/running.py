@@ -13,8 +13,8 @@ from sigmapulse.model.results import Results
 from sigmapulse.pipeline import model_stage
 from sigmapulse.pipeline.frontend_stages import FrontendStages, require_frontend
 from sigmapulse.pipeline.hardware_stages import HardwareStages
-from sigmapulse.pipeline.model_file import load_model_file
 from sigmapulse.pipeline.model_source import ModelSource
+from sigmapulse.pipeline.records import Record
 from sigmapulse.pipeline.styles import rtl_style
 from sigmapulse.progress import say
 
@@ -58,11 +58,12 @@ def predict(
     if source.file and engine == "golden":
         say(f"The run is not checked for drift: {source.file} {_NO_TRAINING_RUN}.")
         return run(source.load())
-    watch = _watch(source, reading)
     if engine == "golden":
+        watch = _watch_current(source, reading)
         summary = run(watch.model, observe=watch.add)
     else:
         with source.stages(f"the {engine} engine") as stages:
+            watch = _watch(source, stages.model_record, reading)
             summary = run(stages.ensemble, engine=_engine(source, stages, engine), observe=watch.add)
     watch.warn_of_drift(files)
     return summary
@@ -74,7 +75,7 @@ def monitor(source: ModelSource, files: list[Path], page: Path | None, reading: 
     if source.file:
         raise InputError(f"{source.file}: {_NO_TRAINING_RUN}; name that folder")
     run = expand(files)
-    return monitor_files(_watch(source, reading), run, page)
+    return monitor_files(_watch_current(source, reading), run, page)
 
 
 def _predict_hits(
@@ -105,15 +106,16 @@ def _predict_hits(
         return run(stages.ensemble, engine=hardware)
 
 
-def _watch(source: ModelSource, reading: Reading) -> "Watch":
+def _watch_current(source: ModelSource, reading: Reading) -> "Watch":
+    with source.locked():
+        return _watch(source, source.record(), reading)
+
+
+def _watch(source: ModelSource, model: Record, reading: Reading) -> "Watch":
     from sigmapulse.monitor import Watch
 
-    with source.locked():
-        description = source.record().evidence.details.get("dataset", {})
-        name = model_stage.ENSEMBLE if source.config.bits else model_stage.FLOAT_ENSEMBLE
-        return Watch(
-            load_model_file(source.out / name), source.out / model_stage.EVALUATION, description, reading
-        )
+    description = model.evidence.details.get("dataset", {})
+    return Watch(source.stored_model(), source.out / model_stage.EVALUATION, description, reading)
 
 
 def _engine(source: ModelSource, stages: HardwareStages, engine: str) -> Callable[[Integers], Results]:

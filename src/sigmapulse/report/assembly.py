@@ -112,7 +112,8 @@ def _implementation(found: Findings, evidence: TechnologyEvidence) -> Implementa
     figures = _figures_of(evidence.stages)
     clock = working_clock(hardware.clock_mhz, figures.get("fmax_mhz"))
     queue = evidence.rtl.details["engine"]["queue_events"]
-    figures |= timing_figures(figures, clock, stated_rate(found.config), queue)
+    unaligned = evidence.rtl.details["planned"].get("unaligned_interval_cycles", 0)
+    figures |= timing_figures(figures, clock, stated_rate(found.config), queue, unaligned)
     if evidence.frontend:
         # That estimate is for a core without queues before it. The front end's losses are measured.
         del figures["dead_time"]

@@ -26,7 +26,7 @@ def working_clock(configured_mhz: float, fmax: Figure | None) -> Clock:
 
 
 def timing_figures(
-    measured: Mapping[str, Figure], clock: Clock, rate_hz: float, capacity: int
+    measured: Mapping[str, Figure], clock: Clock, rate_hz: float, capacity: int, unaligned_cycles: int = 0
 ) -> dict[str, Figure]:
     source: Source = "routed" if clock.basis == "routed" else "estimated"
     micros = {
@@ -34,7 +34,8 @@ def timing_figures(
         for name in ("latency", "queued_latency", "interval")
         if f"{name}_cycles" in measured
     }
-    lost = dead_time(rate_hz, micros["latency"] * 1e-6, micros["interval"] * 1e-6, capacity)
+    unaligned = unaligned_cycles * 1e-6 / clock.mhz
+    lost = dead_time(rate_hz, micros["latency"] * 1e-6, micros["interval"] * 1e-6, capacity, unaligned)
     figures = {
         f"{name}_us": Figure(value=value, unit="us", source=source) for name, value in micros.items()
     } | {
