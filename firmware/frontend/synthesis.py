@@ -16,7 +16,7 @@ from sigmapulse.firmware.frontend.ports import processor_ports
 from sigmapulse.firmware.rtl.design import source_files
 from sigmapulse.firmware.rtl.writer import MEMORY_FOLDER
 from sigmapulse.firmware.synth import route
-from sigmapulse.firmware.synth.fpga import SYNTH_COMMANDS, count_resources
+from sigmapulse.firmware.synth.fpga import SYNTH_COMMANDS, count_resources, synthesis_commands
 from sigmapulse.firmware.synth.parts import choose_part
 from sigmapulse.firmware.synth.yosys import NETLIST_JSON, run_yosys
 from sigmapulse.progress import step
@@ -49,8 +49,7 @@ def synthesize_frontend(folder: Path, log: Path, part: str | None = None) -> Evi
             f"setattr -mod -set keep_hierarchy 1 *sp_channel* *sp_member* {design.top}",
             # The memories' contents change neither counts nor timing, and are slow to map.
             "delete t:$meminit*",
-            f"{SYNTH_COMMANDS[technology]} -top {top}",
-            "check -assert",
+            *synthesis_commands(technology, top),
             f"write_json {NETLIST_JSON}",
         ]
         with step(f"Synthesizing the front end for {technology}"):

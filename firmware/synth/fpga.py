@@ -33,6 +33,21 @@ _COSTS: list[tuple[str, str, float]] = [
 RESOURCES = ("lut", "ff", "dsp", "bram")
 
 
+def synthesis_commands(technology: str, top: str) -> list[str]:
+    synthesize = f"{SYNTH_COMMANDS[technology]} -top {top}"
+    if technology == "ecp5":
+        return [synthesize, "check -assert"]
+    # When Yosys 0.71 moves a product's register into a DSP block, it can leave bits without a driver. Later
+    # passes give those any value, so the check must come before them.
+    return [
+        f"{synthesize} -run :coarse",
+        "opt_clean",
+        "check -assert",
+        f"{synthesize} -run coarse:",
+        "check -assert",
+    ]
+
+
 def _cost(kind: str) -> tuple[str, float]:
     for pattern, resource, amount in _COSTS:
         if re.fullmatch(pattern, kind):
@@ -56,8 +71,7 @@ def map_to_fpga(design: Core, rtl_folder: Path, work: Path, log: Path, *, keep_c
         *elaborate(design, rtl_folder, work),
         # Slicing initial contents into block RAMs takes Yosys longer than all the rest.
         *(() if keep_contents else ("delete t:$meminit*",)),
-        f"{SYNTH_COMMANDS[design.technology]} -top {design.top}",
-        "check -assert",
+        *synthesis_commands(design.technology, design.top),
         f"write_json {NETLIST_JSON}",
     ]
     run_yosys(commands, work, log)

@@ -3,9 +3,10 @@ import json
 import pytest
 
 from sigmapulse.config.hardware import Hardware
-from sigmapulse.errors import CheckError, InputError
+from sigmapulse.errors import CheckError, InputError, ToolError
 from sigmapulse.firmware.rtl import write_rtl
 from sigmapulse.firmware.synth import synthesize, yosys
+from sigmapulse.firmware.synth.fpga import synthesis_commands
 from sigmapulse.firmware.synth.netlist import Netlist
 from sigmapulse.model.synthetic import random_ensemble
 
@@ -49,3 +50,17 @@ def test_merged_copies_are_noticed(tmp_path, copies, message):
     (tmp_path / "netlist.json").write_text(json.dumps({"creator": "Yosys 0.71", "modules": modules}))
     with pytest.raises(CheckError, match=message):
         Netlist(tmp_path / "netlist.json", "top").triplicated_bits(lambda kind: kind == "FDRE")
+
+
+@pytest.mark.slow
+def test_a_sign_bit_that_yosys_loses_stops_the_flow(tmp_path):
+    (tmp_path / "top.sv").write_text(
+        """module top (input clk, input signed [15:0] a, output logic signed [39:0] p);
+          always_ff @(posedge clk) p <= a * 17'sd47274;
+        endmodule"""
+    )
+    with pytest.raises(ToolError):
+        yosys.run_yosys(
+            ["read_verilog -sv top.sv", *synthesis_commands("xc7", "top")], tmp_path, tmp_path / "log"
+        )
+    assert "is used but has no driver" in (tmp_path / "log").read_text()

@@ -110,7 +110,7 @@ def test_xc7_netlist_with_packed_and_chained_dsps(tmp_path):
 @pytest.mark.slow
 def test_xc7_netlist_with_block_rams_paired_filters_and_the_pipelined_combiner(tmp_path):
     ensemble = random_ensemble(samples=8, conv=[], dense=[24, 40], members=2, targets=["time"], linear=2)
-    evidence = build(ensemble, tmp_path, "xc7", 6, {"optimize_for": "latency", "pair_products": True})
+    evidence = build(ensemble, tmp_path, "xc7", 8, {"optimize_for": "latency", "pair_products": True})
     assert load_design(tmp_path / "rtl").filter_banks[0].paired
     check_estimate(tmp_path, evidence)
     netlist = (tmp_path / "synth/netlist.v").read_text()

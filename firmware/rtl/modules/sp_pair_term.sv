@@ -21,7 +21,9 @@ module sp_pair_term #(
 );
 
   localparam int FACTOR_BITS = OUTPUT_BITS > 16 ? OUTPUT_BITS + 1 : 17;
-  localparam int PRODUCT_BITS = 2 * FACTOR_BITS;
+  // Enough for a square without its sign, or a scaled log-variance with it. No more: Yosys 0.71 loses the
+  // repeated sign bits of a product whose register it moves into an AMD multiplier.
+  localparam int PRODUCT_BITS = OUTPUT_BITS + FACTOR_BITS - 1;
   localparam int SPREAD_SHIFT = OUTPUT_BITS < 22 ? 44 - 2 * OUTPUT_BITS : 0;
   localparam logic [FACTOR_BITS-1:0] LOG2_E = FACTOR_BITS'(47274);  // times 2 ** 15
   localparam logic signed [PRODUCT_BITS-1:0] OFFSET = PRODUCT_BITS'(LOG_OFFSET);
