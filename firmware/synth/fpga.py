@@ -38,14 +38,9 @@ def synthesis_commands(technology: str, top: str) -> list[str]:
     if technology == "ecp5":
         return [synthesize, "check -assert"]
     # When Yosys 0.71 moves a product's register into a DSP block, it can leave bits without a driver. Later
-    # passes give those any value, so the check must come before them.
-    return [
-        f"{synthesize} -run :coarse",
-        "opt_clean",
-        "check -assert",
-        f"{synthesize} -run coarse:",
-        "check -assert",
-    ]
+    # passes give those any value, so look now, in a copy that is split into bits so that unused ones can go.
+    find_lost_bits = ["design -push-copy", "simplemap", "opt_clean", "check -assert", "design -pop"]
+    return [f"{synthesize} -run :coarse", *find_lost_bits, f"{synthesize} -run coarse:", "check -assert"]
 
 
 def _cost(kind: str) -> tuple[str, float]:

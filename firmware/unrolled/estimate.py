@@ -5,8 +5,8 @@ from sigmapulse.firmware.unrolled.plan import UnrolledPlan
 
 # LUTs for one of each thing that `_sizes` counts, fitted to the blocks of trigger_8bit on xc7.
 _LUTS = {"adder_bit": 1, "sample_bit": 0.55, "novelty_sample": 140, "share": 130, "target": 300, "fixed": 340}
-# A guess: the ECP5's tables have four inputs, and its carry chain takes one for every bit.
-_ECP5_FACTOR = 1.7
+# Also from trigger_8bit. The ECP5's tables have only four inputs.
+_ECP5_FACTOR = 1.3
 _GAIN_MULTIPLIERS = 3
 
 

@@ -55,8 +55,10 @@ def test_merged_copies_are_noticed(tmp_path, copies, message):
 @pytest.mark.slow
 def test_a_sign_bit_that_yosys_loses_stops_the_flow(tmp_path):
     (tmp_path / "top.sv").write_text(
-        """module top (input clk, input signed [15:0] a, output logic signed [39:0] p);
-          always_ff @(posedge clk) p <= a * 17'sd47274;
+        """module top (input clk, input signed [15:0] a, output logic signed [33:0] p);
+          logic signed [16:0] left, right;
+          always_ff @(posedge clk) {left, right} <= {17'(a), 17'd47274};
+          always_ff @(posedge clk) p <= left * right;
         endmodule"""
     )
     with pytest.raises(ToolError):
