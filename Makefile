@@ -15,11 +15,11 @@ typed = $(if $(filter command line,$(origin $(1))),$(value $(1)))
 quote = '$(subst ','\'',$(1))'
 option = $(if $(call typed,$(2)),$(1) $(call quote,$(call typed,$(2))))
 
-.PHONY: help install install-dev doctor test test-slow test-system lint formal coverage mutants clean $(STAGES)
+.PHONY: help install install-dev doctor test test-slow test-system lint formal coverage mutants speed clean $(STAGES)
 
 help:
 	@echo "make {$(STAGES)} MODEL=$(MODEL) [OUT=dir] [DATA=file] [TARGET=ecp5] [ARGS=...]"
-	@echo "make {install install-dev doctor test test-slow test-system lint formal coverage mutants clean}"
+	@echo "make {install install-dev doctor test test-slow test-system lint formal coverage mutants speed clean}"
 
 $(STAGES): $(VENV)/.installed
 	@$(BIN)/sigmapulse $@ $(call quote,$(value MODEL)) $(call option,--out,OUT) $(call option,--data,DATA) \
@@ -56,6 +56,10 @@ coverage: $(VENV)/.installed-dev
 
 mutants: $(VENV)/.installed-dev
 	$(BIN)/python -m sigmapulse.sim.mutation $(call typed,ARGS)
+
+speed: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/engine_speed.py
+	$(BIN)/python benchmarks/beside_alkaid.py
 
 clean:
 	rm -rf build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,15 +1,17 @@
 """The reloadable engine's speed and size, for shipped configs with their own hardware sections.
 
-python benchmarks/engine_speed.py [ecp5:fast_8bit:1e6 ecp5:baseline_8bit xc7:baseline_8bit]
+python benchmarks/engine_speed.py [ecp5:fast_8bit ecp5:baseline_8bit xc7:baseline_8bit]
 
-Each case is TARGET:CONFIG, and then a trigger rate in Hz if it is not the config's. The weights are random:
-the hardware depends on them only through the width of its sums. Cycles are measured in cocotb, on events
-that must equal the golden model. On the ECP5 the clock is the median over the seeds of place and route.
+Each case is TARGET:CONFIG. The weights are random: the hardware depends on them only through the width of
+its sums. Cycles are measured in cocotb, on events that must equal the golden model. On the ECP5 the clock is
+the median over the seeds of place and route. The exit status is 1 if a figure misses its limit in GOALS.
 """
 
 import argparse
 import statistics
+import sys
 import tempfile
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sigmapulse import load_config
@@ -24,7 +26,24 @@ from sigmapulse.model.stimulus import corner_events
 from sigmapulse.model.synthetic import random_ensemble
 from sigmapulse.sim.runner import design_simulator, run_benches
 
-CASES = ["ecp5:fast_8bit:1e6", "ecp5:baseline_8bit", "xc7:baseline_8bit"]
+
+@dataclass(frozen=True)
+class Goal:
+    """`trigger_rate_hz` replaces the config's event rate in the estimate of dead time."""
+
+    at_least: dict[str, float] = field(default_factory=dict)
+    at_most: dict[str, float] = field(default_factory=dict)
+    seeds: int = 1
+    trigger_rate_hz: float | None = None
+
+
+GOALS = {
+    "ecp5:fast_8bit": Goal(
+        {"events_per_s": 3e6}, {"latency_us": 0.9, "dead_time": 1e-3}, trigger_rate_hz=1e6
+    ),
+    "ecp5:baseline_8bit": Goal({"mhz": 135}, seeds=3),
+    "xc7:baseline_8bit": Goal({"macs_per_dsp_cycle": 1.91}, {"bram": 78, "ff": 13_000}),
+}
 
 
 def untrained(config: Config) -> Ensemble:
@@ -38,10 +57,9 @@ def untrained(config: Config) -> Ensemble:
     )
 
 
-def measure(case: str, seeds: int, work: Path) -> None:
-    technology, name, *rate = case.split(":")
-    changes = {"target": technology} | ({"event_rate_hz": float(rate[0])} if rate else {})
-    config = load_config(name, {"hardware": changes})
+def measure(case: str, seeds: int, trigger_rate_hz: float | None, work: Path) -> dict[str, float]:
+    technology, name = case.split(":")
+    config = load_config(name, {"hardware": {"target": technology}})
     ensemble, hardware, rtl, log = untrained(config), config.hardware, work / "rtl", work / "synthesis.log"
     write_rtl(ensemble, hardware, hardware.target, "model", rtl)
     design, mapped = load_design(rtl), work / "mapped"
@@ -66,24 +84,43 @@ def measure(case: str, seeds: int, work: Path) -> None:
     say(f"interval {interval:,} and latency {latency:,} cycles, {per_dsp:.2f} real MACs per DSP per cycle")
     mhz = statistics.median(clocks) if clocks else hardware.clock_mhz
     times = [cycles * 1e-6 / mhz for cycles in (latency, interval, design.unaligned_interval_cycles)]
-    lost = dead_time(hardware.event_rate_hz, times[0], times[1], design.queue_events, times[2])
+    rate = trigger_rate_hz or hardware.event_rate_hz
+    lost = dead_time(rate, times[0], times[1], design.queue_events, times[2])
     say(
         f"at {mhz:.1f} MHz ({'routed' if clocks else 'assumed'}), {mhz * 1e6 / interval:,.0f} events/s and "
         f"{latency / mhz:.2f} us; a queue of {design.queue_events} loses an estimated {100 * lost:.3f} % "
-        f"of Poisson triggers at {hardware.event_rate_hz:,.0f} Hz"
+        f"of Poisson triggers at {rate:,.0f} Hz"
     )
+    return {each: figures[each].value for each in RESOURCES} | {
+        "mhz": mhz,
+        "events_per_s": mhz * 1e6 / interval,
+        "latency_us": latency / mhz,
+        "dead_time": lost,
+        "macs_per_dsp_cycle": per_dsp,
+    }
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("cases", nargs="*", default=list(GOALS))
+    parser.add_argument("--seeds", type=int, help="of place and route; 0 only counts cells and cycles")
     parser.add_argument("--keep", type=Path, help="a new folder that keeps the netlists and logs")
-    arguments = parser.parse_args()
+    arguments, missed = parser.parse_args(), []
     for index, case in enumerate(arguments.cases):
+        goal = GOALS.get(case, Goal())
+        seeds = goal.seeds if arguments.seeds is None else arguments.seeds
         with tempfile.TemporaryDirectory() as work:
-            measure(case, arguments.seeds, (arguments.keep or Path(work)).resolve() / str(index))
+            folder = (arguments.keep or Path(work)).resolve() / str(index)
+            found = measure(case, seeds, goal.trigger_rate_hz, folder)
+        missed += [
+            f"{case}: {key} is under {low:g}" for key, low in goal.at_least.items() if found[key] < low
+        ]
+        missed += [
+            f"{case}: {key} is over {high:g}" for key, high in goal.at_most.items() if found[key] > high
+        ]
+    print(*(f"Missed: {each}" for each in missed), sep="\n")
+    return int(bool(missed))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
