@@ -42,7 +42,8 @@ GOALS = {
         {"events_per_s": 3e6}, {"latency_us": 0.9, "dead_time": 1e-3}, trigger_rate_hz=1e6
     ),
     "ecp5:baseline_8bit": Goal({"mhz": 135}, seeds=3),
-    "xc7:baseline_8bit": Goal({"macs_per_dsp_cycle": 1.91}, {"bram": 78, "ff": 13_000}),
+    # The first release did 1.906 MACs per DSP per cycle, which the docs round to 1.91.
+    "xc7:baseline_8bit": Goal({"macs_per_dsp_cycle": 1.906}, {"bram": 78, "ff": 13_000}),
 }
 
 
