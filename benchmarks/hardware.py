@@ -1,8 +1,10 @@
-"""Throughput against multipliers, what 6 bits and zero weights save, and the cost model against Yosys.
+"""Throughput against multipliers, what 6 bits and zero weights save, the cost model against Yosys, and
+the estimates for the HLS project.
 
 python benchmarks/hardware.py scaling hls_projects/baseline_8bit
 python benchmarks/hardware.py zeros hls_projects/baseline_8bit hls_projects/baseline_6bit
 python benchmarks/hardware.py cells xc7:320:hls_projects/baseline_6bit ecp5:16:hls_projects/tiny_8bit
+python benchmarks/hardware.py hls tiny_8bit compact_8bit baseline_8bit
 """
 
 import argparse
@@ -10,9 +12,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from engine_speed import untrained
 
-from sigmapulse import load_model
+from sigmapulse import load_config, load_model
 from sigmapulse.config.hardware import Hardware
+from sigmapulse.firmware.hls.estimate import estimate_resources
+from sigmapulse.firmware.hls.reuse import plan_reuse
 from sigmapulse.firmware.rtl import load_design, plan_design, write_rtl
 from sigmapulse.firmware.rtl.memory_layout import weight_indices
 from sigmapulse.firmware.synth import synthesize
@@ -83,8 +88,20 @@ def cells(case: str, work: Path) -> None:
     print(f"{case}: {counts}, ff {figures['ff'].value:,}, memory bits {design.memory_bits:,}", flush=True)
 
 
+def hls(name: str, work: Path) -> None:
+    """Estimates for a config, with random weights."""
+    config = load_config(name)
+    ensemble = untrained(config)
+    plan = plan_reuse(ensemble, config.hardware)
+    cost = estimate_resources(ensemble, plan)
+    print(
+        f"{name}: interval {plan.interval_cycles:,} and latency {plan.latency_cycles:,} cycles, "
+        f"{plan.multipliers} multipliers, {cost.lut:,} LUTs, {cost.bram:g} block RAMs"
+    )
+
+
 def main() -> None:
-    measures = {measure.__name__: measure for measure in (scaling, zeros, cells)}
+    measures = {measure.__name__: measure for measure in (scaling, zeros, cells, hls)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -134,6 +134,34 @@ def test_matlab_structs_and_cells(make, read, tmp_path):
     assert read(tmp_path / "c").stored == read(tmp_path / "d").stored == records[:1].tolist()
 
 
+def save_matlab_73_cells(path, **cells):
+    """A name with a slash is a field of a struct array."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in cells.items():
+            references = []
+            for value in values:
+                stored = np.atleast_2d(value).T if np.size(value) else np.zeros(2, np.uint64)
+                element = file.create_dataset(f"#refs#/{name.replace('/', '')}{len(references)}", data=stored)
+                element.attrs["MATLAB_class"] = np.bytes_("double")
+                if not np.size(value):
+                    element.attrs["MATLAB_empty"] = np.uint8(1)
+                references.append([element.ref])
+            file.create_dataset(name, data=references, dtype=h5py.ref_dtype)
+    return path
+
+
+def test_matlab_73_structs_and_cells(make, read, tmp_path):
+    records = pulses(make, 40)
+    uneven = [row[: 60 + n % 4].tolist() for n, row in enumerate(records)]
+    assert read(save_matlab_73_cells(tmp_path / "a", traces=uneven)).stored == uneven
+    fields = {"events/trace": records, "events/energy": [[], *range(1, 40)]}
+    found = read(save_matlab_73_cells(tmp_path / "b", **fields))
+    assert found.stored == records.tolist()
+    np.testing.assert_array_equal(found.column("energy"), [np.nan, *range(1, 40)])
+    with pytest.raises(InputError, match="traces: element 41 is not a row or column of numbers"):
+        read(save_matlab_73_cells(tmp_path / "c", traces=[*records, records]))
+
+
 @pytest.mark.parametrize(
     "name",
     ["event_{}", "{}", "run3/wf{:03}", "Event{}/ch2", "trace{}/data", "shots/shot-{}-raw", "waveform_{}"],

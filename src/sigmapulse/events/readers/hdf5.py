@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -21,6 +22,7 @@ from sigmapulse.events.readers.arrays import (
 )
 from sigmapulse.events.readers.columnar import read_container
 from sigmapulse.events.readers.matlab import shown_shapes
+from sigmapulse.events.readers.matlab_cells import Cells
 from sigmapulse.events.readers.recording import Recording
 from sigmapulse.events.readers.source import Source, printable
 from sigmapulse.events.readers.units import names_a_period, stated_period_ns, voltage_unit
@@ -42,8 +44,11 @@ def read(source: Source) -> Recording | None:
         file = source.cleanup.enter_context(h5py.File(source.content, "r", locking=False, rdcc_nbytes=2**26))
         arrays = _arrays(source, file)
         in_matlab = {name for name in arrays if name in file and "MATLAB_class" in file[name].attrs}
+        cells = _matlab_cells(source, file) if "#refs#" in file else {}
+        arrays |= {name: Array(each.shape, name.rpartition("/")[0]) for name, each in cells.items()}
         # MATLAB stores its axes in reverse.
-        shapes = shown_shapes({name: arrays[name].shape[::-1] for name in in_matlab})
+        shapes = {name: arrays[name].shape[::-1] for name in in_matlab}
+        shapes = shown_shapes(shapes | {name: each.shape for name, each in cells.items()})
         arrays |= {name: replace(arrays[name], shape=shape) for name, shape in shapes.items()}
 
         def reader(name: str) -> Any:
@@ -52,6 +57,8 @@ def read(source: Source) -> Recording | None:
             return node if name in file else node.fields(name.rpartition("/")[2])
 
         def rows(name: str, node: Any, start: int, stop: int) -> NDArray[Any] | Ragged:
+            if name in cells:
+                return cells[name].rows(start, stop)
             if name not in in_matlab:
                 return _rows(source, node, start, stop)
             if len(shapes[name]) == 1:
@@ -73,7 +80,7 @@ def read(source: Source) -> Recording | None:
         is_lh5 = any(
             "{" in _text(file[name], "datatype") for name in islice(arrays, _MOST_LOOKED_AT) if name in file
         )
-        kind = "matlab" if in_matlab else "lh5" if is_lh5 else "hdf5"
+        kind = "matlab" if in_matlab or cells else "lh5" if is_lh5 else "hdf5"
         return read_container(source, Container(kind, arrays, chunks, lambda name: _periods(file, name)))
 
 
@@ -97,6 +104,8 @@ def _arrays(source: Source, file: Any) -> dict[str, Array]:
         elif isinstance(node, h5py.Dataset) and node.shape is not None and group not in arrays:
             # Datasets that point into other files are not followed.
             if node.is_virtual or node.external or _text(node, "MATLAB_class") == "char":
+                return
+            if "MATLAB_empty" in node.attrs:
                 return
             ragged = h5py.check_vlen_dtype(node.dtype)
             unit = next(filter(None, (_text(node, key) for key in ("units", "unit", "Units", "Unit"))), "")
@@ -126,6 +135,25 @@ def _arrays(source: Source, file: Any) -> dict[str, Array]:
             "again with legend-pydataobj, uncompressed or with an HDF5 filter"
         )
     return arrays
+
+
+def _matlab_cells(source: Source, file: Any) -> dict[str, Cells]:
+    import h5py
+
+    found: dict[str, Cells] = {}
+
+    def visit(name: str, node: Any) -> None:
+        is_own = isinstance(node, h5py.Dataset) and not (node.is_virtual or node.external)
+        if is_own and node.shape and h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+            found[name] = Cells(source, name, node, partial(_check, source, name))
+
+    for name in file:
+        # These hold the elements themselves, which can be very many.
+        if not name.startswith("#") and isinstance(file.get(name, getlink=True), h5py.HardLink):
+            visit(name, file[name])
+            if isinstance(file[name], h5py.Group):
+                file[name].visititems(lambda inner, node, outer=name: visit(f"{outer}/{inner}", node))
+    return {name: cells for name, cells in found.items() if cells.holds_numbers}
 
 
 def _text(node: Any, attribute: str) -> str:
