@@ -22,6 +22,8 @@ class _Module:
 
     def __init__(self, stored: dict[str, Any]) -> None:
         self.cells: dict[str, _Cell] = stored["cells"]
+        # See sp_plain_bank.
+        self.has_pages = any(".g_page[1]." in name for name in self.cells)
         # Each net with the cells that it touches. A port of the module counts as a cell without a name.
         self._touching: dict[_Net, set[str]] = defaultdict(set)
         for name, cell in self.cells.items():
@@ -102,6 +104,15 @@ def _ecp5_product(module: _Module, name: str) -> None:
         module.cells[name]["parameters"] |= {"REG_OUTPUT_CLK": "CLK0", "GSR": "DISABLED"}
 
 
+def _ecp5_memory_output(module: _Module, name: str) -> None:
+    """Only a memory of several pages is spread so widely that the way to its registers limits the clock."""
+    cell, outputs = module.cells[name], [f"DO{side}{bit}" for side in "AB" for bit in range(18)]
+    is_one_wide_port = int(cell["parameters"]["DATA_WIDTH_B"], 2) == len(outputs)
+    if module.has_pages and is_one_wide_port and module.take_registers_after(name, outputs):
+        module.connect(name, OCEA="1", OCEB="1")
+        cell["parameters"] |= {"REGMODE_A": "OUTREG", "REGMODE_B": "OUTREG"}
+
+
 def _xc7_factor(module: _Module, name: str) -> None:
     """Yosys leaves this register out when the factor has constant bits, as two packed weights do."""
     parameters = module.cells[name]["parameters"]
@@ -125,6 +136,7 @@ def _xc7_memory_output(module: _Module, name: str) -> None:
 
 _PACKERS: dict[str, Callable[[_Module, str], None]] = {
     "MULT18X18D": _ecp5_product,
+    "DP16KD": _ecp5_memory_output,
     "DSP48E1": _xc7_factor,
     "RAMB18E1": _xc7_memory_output,
     "RAMB36E1": _xc7_memory_output,

@@ -40,7 +40,6 @@ module sp_plain_bank #(
       localparam logic [7:0] NUMBER = "0" + 8'(p);
       wire  [WIDTH-1:0] word;
       logic [WIDTH-1:0] word_q;
-      logic        unread_q;
 
       sp_ram #(
           .WIDTH(WIDTH), .ROWS(PAGE_ROWS), .ROW_BITS(PAGE_BITS), .PRELOADED(PRELOADED),
@@ -54,11 +53,18 @@ module sp_plain_bank #(
           .read_data_o(word)
       );
 
-      always_ff @(posedge clk_i) begin
-        unread_q <= read_row_i >> PAGE_BITS != ROW_BITS'(p);
-        word_q <= PAGES > 1 && unread_q ? '0 : word;
+      // It has no reset or enable, so that it fits inside the block RAM.
+      always_ff @(posedge clk_i) word_q <= word;
+
+      if (PAGES > 1) begin : g_choice
+        logic addressed_q, chosen_q;
+        always_ff @(posedge clk_i) addressed_q <= read_row_i >> PAGE_BITS == ROW_BITS'(p);
+        // The banks lie far apart, so each keeps its own copy.
+        (* keep *) always_ff @(posedge clk_i) chosen_q <= addressed_q;
+        assign words[WIDTH*p+:WIDTH] = chosen_q ? word_q : '0;
+      end else begin : g_only
+        assign words[WIDTH*p+:WIDTH] = word_q;
       end
-      assign words[WIDTH*p+:WIDTH] = word_q;
     end
   endgenerate
 
