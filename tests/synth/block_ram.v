@@ -1,5 +1,5 @@
 // A 7-series block RAM as the flow uses it: one side writes, one reads, with or without the output register.
-// Yosys ships no model of it. The test wraps this as RAMB18E1 and RAMB36E1, and joins their INIT parameters.
+// Yosys ships no model of it. ram_models.py wraps this as RAMB18E1 and RAMB36E1, and joins their INIT parameters.
 module block_ram #(
     parameter SIDE = 32,  // data bits of one side
     parameter SDP = 0, READ_A = 0, READ_B = 0, WRITE_A = 0, WRITE_B = 0, DOA_REG = 0, DOB_REG = 0,
