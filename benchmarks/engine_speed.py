@@ -21,7 +21,7 @@ from sigmapulse.firmware.rtl import load_design, write_rtl
 from sigmapulse.firmware.synth.fpga import RESOURCES, map_to_fpga
 from sigmapulse.firmware.synth.parts import choose_part
 from sigmapulse.firmware.synth.route import place_and_route
-from sigmapulse.model.ensemble import Ensemble
+from sigmapulse.model.ensemble import Ensemble, NumberFormat
 from sigmapulse.model.stimulus import corner_events
 from sigmapulse.model.synthetic import random_ensemble
 from sigmapulse.sim.runner import design_simulator, run_benches
@@ -48,11 +48,14 @@ GOALS = {
 
 
 def untrained(config: Config) -> Ensemble:
+    assert config.bits, "a float model has no firmware"
     return random_ensemble(
         samples=config.data.samples,
         conv=[(each.channels, each.kernel, each.stride) for each in config.network.conv],
         dense=config.network.dense,
         members=config.members,
+        weight_bits=config.bits.weights,
+        activation=NumberFormat(config.bits.activations),
         linear=config.network.linear,
         novelty_taps=config.novelty_taps,
     )
