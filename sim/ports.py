@@ -21,7 +21,8 @@ _SAMPLE_BITS = 16
 
 
 def cycle() -> int:
-    return round(get_sim_time("ns") / CLOCK_NS)
+    # Edges can lie at half periods, where rounding would go to the even neighbour.
+    return round(get_sim_time("ns")) // CLOCK_NS
 
 
 async def edge_with(clock: Any, signal: Any) -> None:

@@ -74,6 +74,14 @@ def test_the_pipelined_combiner_at_its_smallest_and_largest(tmp_path, members, t
     assert outcome.failures == [] and outcome.findings["combiner_cases"] == 400
 
 
+@slow
+def test_an_odd_latency_is_measured_exactly_by_the_first_test_of_a_run(bench, tmp_path):
+    ensemble = random_ensemble(samples=5, conv=[], dense=[], members=2, targets=["time"])
+    outcome = bench(ensemble, tmp_path, ["bench_ensemble"], only="latency", multipliers=2)
+    planned = load_design(tmp_path / "rtl").latency_cycles
+    assert planned % 2 == 1 and outcome.findings["latency_cycles"] == planned
+
+
 def test_each_option_shortens_the_latency_within_the_budget():
     plain = plan(FAST, multipliers=150)
     wide = plan(FAST, multipliers=150, samples_per_beat=8)
