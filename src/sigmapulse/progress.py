@@ -44,7 +44,7 @@ def step(title: str, total: float | None = None) -> Iterator[Callable[[float], N
         bar.advance(task, amount)
         if not _console.is_terminal and time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
             last_line = time.monotonic()
-            say(f"{title}: {done / total:.0%}" if total else f"{title}: {done:,.0f}")
+            say(f"{title}: {min(done / total, 1):.0%}" if total else f"{title}: {done:,.0f}")
 
     if _console.is_terminal:
         with bar:
