@@ -150,6 +150,8 @@ async def events_at_every_spacing(bench: Harness) -> None:
             await bench.samples.send([event])
             await bench.wait(max(gap - 1, 0))
         await bench.compare(codes, await bench.collect(len(codes)))
+    await bench.check(some_events(3))
+    assert max(np.diff(bench.results.cycles[-3:])) == design.interval_cycles, "waiting events do not overlap"
 
 
 if MAILBOX.design.schedule.overlap:

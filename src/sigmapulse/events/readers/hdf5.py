@@ -105,7 +105,7 @@ def _arrays(source: Source, file: Any) -> dict[str, Array]:
             # Datasets that point into other files are not followed.
             if node.is_virtual or node.external or _text(node, "MATLAB_class") == "char":
                 return
-            if "MATLAB_empty" in node.attrs:
+            if np.any(node.attrs.get("MATLAB_empty", 0)):
                 return
             ragged = h5py.check_vlen_dtype(node.dtype)
             unit = next(filter(None, (_text(node, key) for key in ("units", "unit", "Units", "Unit"))), "")
