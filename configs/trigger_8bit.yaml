@@ -8,7 +8,7 @@ network:
 bits: {weights: 8, activations: 8}
 members: 2
 novelty: true
-training: {steps: 8000, quantized_steps: 0, learning_rate: 0.015, pruning: 0.004}
+training: {steps: 8000, quantized_steps: 0, learning_rate: 0.015, pruning: 0.002}
 hardware: {style: unrolled, clock_mhz: 80, event_rate_hz: 500000, hls_part: xcku035-fbva676-2-e}
 budgets:
   interval_cycles: 1

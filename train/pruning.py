@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from sigmapulse.config.schema import Config
 from sigmapulse.errors import CheckError, InputError
@@ -66,7 +67,9 @@ def pruned(
     far = [unfamiliar_inputs(plain.codes[: plain.single_pulses], plain.adc, draws, rng)] if draws else []
     groups = [list(members)] if training_set.filters else [[each] for each in members]
     result = []
-    with step("Pruning", total=len(groups) * (_PRUNING_ROUNDS + _ROUNDING_ROUNDS)) as advance:
+    rounds = len(groups) * (_PRUNING_ROUNDS + _ROUNDING_ROUNDS)
+    # One changed last bit changes every later choice, and BLAS rounds differently for each number of threads.
+    with threadpool_limits(1), step("Pruning", total=rounds) as advance:
         for group in groups:
             pruner = _Pruner(training_set, plain, group, np.vstack([familiar, *far]), len(familiar))
             weights = pruner.run(advance)
