@@ -105,7 +105,7 @@ def _ecp5_product(module: _Module, name: str) -> None:
 
 
 def _ecp5_memory_output(module: _Module, name: str) -> None:
-    """Only a memory of several pages is spread so widely that the way to its registers limits the clock."""
+    """For memories of several pages, which are spread the widest. Others have not been routed this way."""
     cell, outputs = module.cells[name], [f"DO{side}{bit}" for side in "AB" for bit in range(18)]
     is_one_wide_port = int(cell["parameters"]["DATA_WIDTH_B"], 2) == len(outputs)
     if module.has_pages and is_one_wide_port and module.take_registers_after(name, outputs):
